@@ -277,6 +277,7 @@ Resources:
                   - dynamodb:BatchGetItem
                   - dynamodb:Query
                   - dynamodb:PutItem
+                  - dynamodb:UpdateItem
                   - dynamodb:DeleteItem
                   - dynamodb:BatchWriteItem
                   - dynamodb:ConditionCheckItem
@@ -474,6 +475,7 @@ Resources:
       Environment:
         Variables:
           HOOKWRIGHT_SWEEP_AFTER: !Ref SweepAfterSeconds
+          HOOKWRIGHT_SEALING_KEY_SECRET: !If [HasOwnSealingKey, !Ref SealingKey, !Ref ExistingSealingKey]
 
   # A rule and not a schedule, so that the sweep does not share Scheduler's failures.
   SweepRule:
@@ -514,6 +516,7 @@ Resources:
                   - dynamodb:BatchGetItem
                   - dynamodb:Query
                   - dynamodb:PutItem
+                  - dynamodb:UpdateItem
                   - dynamodb:DeleteItem
                   - dynamodb:BatchWriteItem
                   - dynamodb:ConditionCheckItem
@@ -528,6 +531,10 @@ Resources:
               - Effect: Allow
                 Action: [sqs:SendMessage, sqs:GetQueueAttributes]
                 Resource: [!GetAtt Queue.Arn, !GetAtt OrderedQueue.Arn]
+              # The migration seals tokens that format 1 kept in a webhook's URL.
+              - Effect: Allow
+                Action: secretsmanager:GetSecretValue
+                Resource: !If [HasOwnSealingKey, !Ref SealingKey, !Ref ExistingSealingKey]
 
   # Watching. docs/operations.md says what each alarm means and what to do.
   Alarms:

@@ -69,7 +69,7 @@ fn wake(after: Span, ordered: bool) -> Wake {
     let pointer = Pointer {
         log: LogId { tenant: Tag(u64::MAX), webhook: Tag(u64::MAX) },
         delivery: DeliveryId(Uid::MAX),
-        turn: Some(u32::MAX),
+        generation: Some(u32::MAX),
     };
     Wake { pointer, at: Time::from_micros(ManualClock::START) + after, ordered }
 }

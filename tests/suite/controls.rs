@@ -50,7 +50,7 @@ on_both_tables! {
         let store = &world.retrier.pipeline.store;
         let stored = store.roster(&"acme".parse().unwrap()).await.unwrap().unwrap().webhooks.remove(0);
         for _ in 0..10 {
-            store.book(&stored, stored.rate_limit.unwrap()).await.unwrap();
+            store.reserve_rate_slot(&stored, stored.rate_limit.unwrap()).await.unwrap();
         }
         world.settle().await;
         assert_eq!(world.receiver.count(), 0);

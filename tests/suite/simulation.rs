@@ -15,6 +15,7 @@ fn a_thousand_seeds_break_no_guarantee() {
         "deliveries put in line",
         "deliveries put back by a rate limit",
         "deliveries put in an inbox",
+        "requests that raced with a retry",
     ] {
         assert!(tally.get(name) > Some(&50), "too few {name}: {tally:?}");
     }

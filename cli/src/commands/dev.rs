@@ -81,7 +81,8 @@ impl Dev {
             Folder::open(self.data.as_deref().unwrap_or(scratch.path()))?,
             listener,
             &self.options,
-        )?;
+        )
+        .await?;
         let mut address = server.address;
         if address.ip().is_unspecified() {
             address.set_ip(Ipv4Addr::LOCALHOST.into());

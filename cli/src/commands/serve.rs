@@ -24,8 +24,9 @@ pub struct Serve {
 
 impl Serve {
     pub async fn run(self) -> Result<()> {
+        let server =
+            Server::start(Folder::open(&self.data)?, bind(&self.listen).await?, &self.options).await?;
         let signals = Signals::catch()?;
-        let server = Server::start(Folder::open(&self.data)?, bind(&self.listen).await?, &self.options)?;
         if let Some(path) = &server.new_key_at {
             say(format!(
                 "Admin key: {}\nIt is shown only now, and is kept in {}",

@@ -3,10 +3,12 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use hookwright_embedded::{LocalTimer, SqliteTable};
-use hookwright_model::Time;
-use hookwright_retry::Retrier;
-use hookwright_store::Result;
+use hookwright_embedded::SqliteTable;
+use hookwright_model::{Span, Time};
+use hookwright_retry::{Migration, Retrier};
+use hookwright_store::{Result, Sealer, Store};
+
+use crate::output;
 
 pub async fn work(retrier: Retrier) {
     loop {
@@ -15,11 +17,24 @@ pub async fn work(retrier: Retrier) {
     }
 }
 
-pub async fn reap(table: Arc<SqliteTable>, timer: Arc<LocalTimer>) {
+pub async fn reap(table: Arc<SqliteTable>, store: Store) {
     loop {
-        report(async { table.reap(timer.oldest().await?).await }.await, "expired rows were not deleted");
+        report(table.expire(&store).await, "expired rows were not deleted");
         tokio::time::sleep(Duration::from_secs(60)).await;
     }
+}
+
+/// Brings a data folder of an earlier format up to date. It continues where it stopped if it was killed.
+pub async fn migrate(table: &SqliteTable, store: &Store, sealer: &Sealer) -> Result<()> {
+    if store.migration_progress().await?.is_none_or(|progress| !progress.is_done) {
+        if !store.tenants(None, 1).await?.is_empty() {
+            output::note("Migrating the data folder to format 2. It is safe to interrupt this.");
+        }
+        Migration { store, sealer, overlap: Span::ZERO }.run(Time::MAX).await?;
+    }
+    // This needs free disk space. The data is complete without it, so it is tried again at the next start.
+    report(table.erase_traces_of_format_1().await, "the database was not compacted after its migration");
+    Ok(())
 }
 
 fn report(outcome: Result<()>, what: &str) {

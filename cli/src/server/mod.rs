@@ -105,7 +105,7 @@ pub async fn bind(address: &str) -> Result<TcpListener> {
 }
 
 impl Server {
-    pub fn start(folder: Folder, listener: TcpListener, options: &Options) -> Result<Self> {
+    pub async fn start(folder: Folder, listener: TcpListener, options: &Options) -> Result<Self> {
         let telemetry = Telemetry::new(
             if options.log_json { Format::Json } else { Format::Text },
             options.log,
@@ -128,17 +128,18 @@ impl Server {
         let admin_keys = AdminKeys::new(&keys).map_err(|cause| anyhow!("--admin-key: {cause}"))?;
 
         let store = Store::new(table.clone(), Arc::new(SystemClock::default()), Arc::new(SystemRandom));
+        chores::migrate(&table, &store, &sealer).await.context("the data folder could not be migrated")?;
         let timer = LocalTimer::new(store.clone());
-        let pipeline = Pipeline { store, timer: timer.clone() };
+        let pipeline = Pipeline { store: store.clone(), timer: timer.clone() };
         let deliverer = Deliverer { pipeline: pipeline.clone(), sealer: sealer.clone(), transport };
         let retrier = Retrier { pipeline: pipeline.clone(), sweep_after: SWEEP_AFTER };
         let app = App::new(Api { pipeline, sealer, guard, admin_keys, portal, totals });
 
         let (address, stop, tasks) = (listener.local_addr()?, CancellationToken::new(), TaskTracker::new());
         tasks.spawn(connections::accept(listener, app, stop.clone()));
-        tasks.spawn(timer.clone().run(Arc::new(Deliveries(deliverer)), stop.clone()));
+        tasks.spawn(timer.run(Arc::new(Deliveries(deliverer)), stop.clone()));
         tasks.spawn(stop.clone().run_until_cancelled_owned(chores::work(retrier)));
-        tasks.spawn(stop.clone().run_until_cancelled_owned(chores::reap(table, timer)));
+        tasks.spawn(stop.clone().run_until_cancelled_owned(chores::reap(table, store)));
         tasks.close();
         let admin_key = keys.split([',', ' ', '\n', '\r']).next().unwrap_or_default().into();
         Ok(Self {

@@ -12,7 +12,7 @@ use crate::{Api, routes};
 
 pub type Routes = OpenApiRouter<Arc<Api>>;
 
-const PROBLEMS: [(&str, &str); 8] = [
+const PROBLEMS: [(&str, &str); 9] = [
     ("400", "The request is malformed or past a limit. `detail` names the field."),
     ("401", "The key is missing, wrong or revoked."),
     ("403", "The key, the plan or the profile does not allow this."),
@@ -20,6 +20,7 @@ const PROBLEMS: [(&str, &str); 8] = [
     ("408", "The body did not arrive in time."),
     ("409", "This conflicts with what is stored."),
     ("413", "The request or an event's data is too large."),
+    ("429", "The tenant has asked for too much at once. Send the request again after `Retry-After`."),
     ("503", "Nothing is wrong with the request. Send it again after `Retry-After`."),
 ];
 

@@ -1,8 +1,8 @@
-//! Making one request.
+//! Rendering and sending one request.
 
-use hookwright_egress::{Endpoint, Request};
-use hookwright_model::profile::Signing;
-use hookwright_model::{Attempt, Credentials, Delivery, Profile, Span, Time, Trigger, Webhook, header};
+use hookwright_egress::{Destination, Outcome};
+use hookwright_model::profile::{Occasion, Signing};
+use hookwright_model::{Attempt, Delivery, Span, Time, Trigger, Webhook};
 use hookwright_store::Contents;
 
 use crate::{Deliverer, Error};
@@ -22,38 +22,27 @@ impl Deliverer {
         contents: Contents,
     ) -> Result<Sent, Error> {
         let store = &self.pipeline.store;
-        let credentials = self.sealer.open(webhook)?;
-        let endpoint = Endpoint::stored(&webhook.url, credentials.password.as_deref()).map_err(|cause| {
-            hookwright_store::Error::Unreadable(format!("the URL of webhook {}: {cause}", webhook.id))
-        })?;
-
-        let (profile, subject) = (&contents.profile, contents.subject(delivery));
-        let (at, place) = (store.now(), delivery.attempts + 1);
+        let mut credentials = self.sealer.open(webhook)?;
+        let destination =
+            Destination::take(webhook, &mut credentials).map_err(hookwright_store::Error::Unreadable)?;
+        let (at, number) = (store.now(), delivery.attempts + 1);
         let signing = Signing {
             now: at,
             uuid: store.random.uid(),
-            number: place,
+            number,
             credentials: &credentials,
             also_sign: webhook.also_sign,
         };
-        let (body, fixed) = (profile.body(&subject), profile.fixed_headers(&subject));
-        let mut logged = profile.fresh_headers(&subject, &signing, &fixed, &body);
-        let own = own_headers(profile, webhook, &credentials, &endpoint);
-        let request = Request {
-            url: endpoint.url,
-            headers: header::merge(header::merge(fixed, &logged), &own),
-            body: body.into(),
-            timeout: profile.settings.timeout,
-            connect_timeout: profile.settings.connect_timeout,
-            response_limit: profile.settings.response_limit,
-        };
-        logged.extend(own.into_iter().map(|(name, _)| (name, Credentials::MASK.into())));
+        let rendered = contents.render(delivery, Occasion::New(signing));
+        // The body now holds a copy of the data, and the request can take a long time.
+        let profile = contents.profile.clone();
         drop(contents);
 
-        let reply = self.transport.send(request).await?;
+        let Outcome { reply, address, headers } =
+            destination.send(&*self.transport, webhook, &profile, rendered).await?;
         let ended = store.now();
         let attempt = Attempt {
-            place,
+            number,
             nonce: u32::from_le_bytes(store.random.bytes()),
             at,
             trigger,
@@ -61,31 +50,14 @@ impl Deliverer {
             status_code: reply.status,
             response: reply.body,
             error: reply.failure,
-            url: webhook.url.clone(),
-            headers: logged,
+            url: address,
+            headers,
         };
         Ok(Sent { attempt, ended, retry_after: reply.retry_after.and_then(|text| retry_after(&text, ended)) })
     }
 }
 
-/// The webhook's headers, but for any that its profile has come to need since they were saved. Its own
-/// `Authorization` wins over credentials in its URL.
-fn own_headers(
-    profile: &Profile,
-    webhook: &Webhook,
-    credentials: &Credentials,
-    endpoint: &Endpoint,
-) -> Vec<(String, String)> {
-    let own: Vec<_> = credentials.headers.clone().into_iter().collect();
-    let mut headers = header::merge(
-        endpoint.basic_auth().map(|value| ("Authorization".into(), value)).into_iter().collect(),
-        &own,
-    );
-    headers.retain(|(name, _)| !profile.reserves_header(name, webhook.also_sign));
-    headers
-}
-
-/// Seconds, or an HTTP date.
+/// Reads a `Retry-After` header, which is either a number of seconds or an HTTP date.
 fn retry_after(text: &str, now: Time) -> Option<Span> {
     let text = text.trim();
     if !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit()) {

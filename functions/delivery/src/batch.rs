@@ -62,6 +62,7 @@ impl Deliverer {
             }
         }
         let failed = join_all(groups.into_iter().map(|group| self.handle_group(group, deadline))).await;
+        self.transport.close_idle();
         let failed = failed.into_iter().flatten().map(|record| Failed { item_identifier: record.message_id });
         BatchAnswer { batch_item_failures: failed.collect() }
     }

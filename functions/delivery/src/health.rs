@@ -1,58 +1,62 @@
-//! A webhook's run of failures, and disabling it by its profile's rule.
+//! Tracking a webhook's run of failures, and disabling it by its profile's rule.
 
 use hookwright_model::next::{Next, health};
 use hookwright_model::profile::Disable;
 use hookwright_model::{Attempt, Task, Webhook};
-use hookwright_store::{Error, Result, Stored, TRIES};
+use hookwright_store::{Result, Stored};
 
 use crate::Deliverer;
 
 impl Deliverer {
-    /// The attempt is on record by now, so a failure here must not have it sent again. The next attempt
-    /// judges afresh.
-    pub(crate) async fn judge_health(
+    /// The attempt is already recorded, so a failure here is only logged. The next attempt updates the health.
+    pub(crate) async fn update_health(
         &self,
         webhook: Stored<Webhook>,
         rule: &Disable,
         attempt: &Attempt,
         next: Next,
     ) {
+        if health(rule, webhook.failing, attempt, next) == (webhook.failing, None) {
+            return;
+        }
         let (tenant, id) = (webhook.tenant.clone(), webhook.id.clone());
-        if let Err(error) = self.update_health(webhook, rule, attempt, next).await {
+        // This is boxed so that its size is not added to the future of every successful delivery.
+        if let Err(error) = Box::pin(self.save_health(webhook, rule, attempt, next)).await {
             tracing::error!(%tenant, webhook = %id, %error, metric.errors = 1, "the webhook's health was not updated");
         }
     }
 
-    async fn update_health(
+    async fn save_health(
         &self,
         mut read: Stored<Webhook>,
         rule: &Disable,
         attempt: &Attempt,
         next: Next,
     ) -> Result<()> {
-        let (store, log) = (&self.pipeline.store, read.log);
-        for _ in 0..TRIES {
+        let (store, log, url) = (&self.pipeline.store, read.log, read.url.clone());
+        let mut retries = store.retries();
+        loop {
             let (failing, disabled) = health(rule, read.failing, attempt, next);
             if failing == read.failing && disabled.is_none() {
                 return Ok(());
             }
             let webhook = Webhook { failing, disabled, ..read.value.clone() };
-            let news = webhook.disabled.as_ref().and_then(|_| Task::announce_disabled(&webhook, true));
-            let mut job = news.map(|task| store.new_job(task));
-            if Box::pin(store.save_webhook(Some(&read), &webhook, None, job.as_slice())).await?.is_done() {
+            let notification = webhook.disabled.as_ref().and_then(|_| Task::notify_disabled(&webhook, true));
+            let mut job = notification.map(|task| store.new_job(task));
+            if store.save_webhook(Some(&read), &webhook, None, job.as_slice()).await?.is_done() {
                 if let Some(job) = &mut job {
-                    Box::pin(self.pipeline.begin(job, 1)).await;
+                    self.pipeline.begin(job, 1).await;
                 }
                 return Ok(());
             }
-            // What an earlier URL answered says nothing about the one that it has now.
+            retries.back_off().await?;
+            // The response of an earlier URL says nothing about the webhook's current one.
             let is_same =
-                |now: &Stored<Webhook>| now.log == log && now.url == attempt.url && now.is_enabled();
+                |current: &Stored<Webhook>| current.log == log && current.url == url && current.is_enabled();
             let Some(current) = store.webhook(&read.tenant, &read.id).await?.filter(is_same) else {
                 return Ok(());
             };
             read = current;
         }
-        Err(Error::Contended)
     }
 }

@@ -1,29 +1,29 @@
-//! The delivery function: one attempt for each message.
+//! The delivery function: it makes one attempt for each message.
 //!
-//! A receiver's failure is a value: it is logged, uses up an attempt, and the message is acknowledged.
-//! Our own failure is an [`Error`]: it uses up no attempt, and the message comes back. There is no
-//! lease, so delivery is at least once.
+//! A receiver's failure is a value: it is logged, it uses up an attempt, and the message is acknowledged. An
+//! internal failure is an [`Error`]: it uses up no attempt, and the message comes back.
 //!
-//! Rare paths are boxed, since a future is as large as its largest path and is copied for each message.
+//! This crate does the I/O. What to do next is always decided by the state machine in the model.
 
 mod attempt;
 mod batch;
 mod health;
-mod pace;
+mod rate_limit;
 mod record;
 
 use std::sync::Arc;
 
 use futures_util::try_join;
 use hookwright_egress::{OwnFailure, Transport};
-use hookwright_model::{Delivery, Mode, Pointer, Span, State, Time, Trigger};
+use hookwright_model::machine::{Input, Wakeup};
+use hookwright_model::{Delivery, Pointer, Span, Time, Trigger, Webhook};
 use hookwright_pipeline::Pipeline;
-use hookwright_store::{Outcome, Sealer, Stored, TRIES};
+use hookwright_store::{Contents, Sealer, Stored};
 
 pub use batch::{Batch, BatchAnswer};
 
-/// The time that an attempt must leave, after its timeout, for recording it.
-const TO_RECORD: Span = Span::seconds(3);
+/// The time that must be left after an attempt's timeout, for recording it.
+const TIME_TO_RECORD: Span = Span::seconds(3);
 
 pub struct Deliverer {
     pub pipeline: Pipeline,
@@ -35,7 +35,7 @@ pub struct Deliverer {
 #[derive(Clone, Copy, Debug)]
 pub struct Woken {
     pub pointer: Pointer,
-    /// Its last handler may have died after recording an attempt and before setting the timer.
+    /// Its last handler may have crashed after recording an attempt and before setting the timer.
     pub is_redelivery: bool,
     /// When the function will be stopped.
     pub deadline: Time,
@@ -49,10 +49,18 @@ pub enum Error {
     Sender(#[from] OwnFailure),
     #[error("too little of the function's time is left for an attempt")]
     NoTime,
+    #[error("an earlier handler may still be making this attempt")]
+    Leased,
+}
+
+/// A delivery whose attempt is to be made now.
+struct Cleared {
+    delivery: Stored<Delivery>,
+    trigger: Trigger,
 }
 
 impl Deliverer {
-    /// True if the message can be acknowledged. A failure has been logged.
+    /// Returns true if the message can be acknowledged. Otherwise the failure has been logged.
     pub async fn handle(&self, woken: Woken) -> bool {
         let failure = self.deliver(woken).await.err();
         if let Some(error) = &failure {
@@ -62,64 +70,66 @@ impl Deliverer {
     }
 
     pub async fn deliver(&self, woken: Woken) -> Result<(), Error> {
-        let Pointer { log, delivery: id, turn } = woken.pointer;
-        for _ in 0..TRIES {
-            let Some(delivery) = self.pipeline.store.delivery(log, id).await? else { return Ok(()) };
-            if woken.is_redelivery {
-                self.pipeline.wake_successor(&delivery).await?;
-            }
-            let (at, trigger) = match delivery.state {
-                State::Due { at, trigger, .. } => (at, trigger),
-                State::Waiting { .. } => return Ok(Box::pin(self.pipeline.store.renew(delivery)).await?),
-                _ => return Ok(()),
-            };
-            let is_past = turn.is_some_and(|turn| turn != delivery.turn);
-            // Only a retry or a booked turn waits. The others were due when written, if by another machine's clock.
-            let is_early = (trigger == Trigger::Retry || delivery.booked) && self.pipeline.store.now() < at;
-            if is_past && !woken.is_redelivery {
-                return Ok(());
-            }
-            if is_past || is_early {
-                return Ok(self.pipeline.wake(&delivery).await?);
-            }
-            if self.take_turn(delivery, trigger, woken.deadline).await?.is_done() {
-                return Ok(());
-            }
+        let (store, Woken { pointer, is_redelivery, deadline }) = (&self.pipeline.store, woken);
+        let Some(delivery) = store.delivery(pointer.log, pointer.delivery).await? else { return Ok(()) };
+        if let Some(successor) = delivery.successor.filter(|_| is_redelivery) {
+            self.pipeline.set_timer(&[self.pipeline.wake_now(successor)]).await?;
         }
-        Err(hookwright_store::Error::Contended.into())
+        if delivery.is_finished() {
+            return Ok(());
+        }
+        let (webhook, contents) = try_join!(store.webhook_of(&delivery), store.contents(&delivery))?;
+        let is_exclusive = self.pipeline.timer.is_exclusive();
+        let wakeup = Wakeup { generation: pointer.generation, is_redelivery, is_exclusive };
+        let cleared = self.advance(delivery, webhook.as_ref(), Input::Woken(wakeup)).await?;
+        let (Some(Cleared { delivery, .. }), Some(webhook)) = (cleared, webhook) else { return Ok(()) };
+        match contents {
+            Some(contents) => self.send(delivery, webhook, contents, wakeup, deadline).await,
+            None => self.advance(delivery, Some(&webhook), Input::EventErased).await.map(drop),
+        }
     }
 
-    /// A conflict means that nothing was sent, and that the delivery has changed.
-    async fn take_turn(
+    async fn send(
         &self,
         delivery: Stored<Delivery>,
-        trigger: Trigger,
+        webhook: Stored<Webhook>,
+        contents: Contents,
+        wakeup: Wakeup,
         deadline: Time,
-    ) -> Result<Outcome, Error> {
-        let store = &self.pipeline.store;
-        let (Some(webhook), Some(contents)) =
-            try_join!(store.webhook_of(&delivery), store.contents(&delivery))?
-        else {
-            return Ok(Box::pin(self.pipeline.divert(delivery, State::Cancelled)).await?);
-        };
-        // A test goes to a disabled webhook too: that is how its owner learns that it is mended.
-        if webhook.suspended || !(webhook.is_enabled() || delivery.test) {
-            return Ok(Box::pin(self.pipeline.hold(delivery, &webhook)).await?);
-        }
-        if webhook.mode == Mode::Poll {
-            return Ok(Box::pin(self.pipeline.divert(delivery, State::Inbox)).await?);
-        }
-        if let Some(rate) = webhook.rate_limit.filter(|_| !delivery.test)
-            && let Some(moment) = Box::pin(self.pace(&delivery, &webhook, rate)).await?
-        {
-            return Ok(Box::pin(self.put_back(delivery, moment, trigger)).await?);
-        }
-        if store.now() + contents.profile.settings.timeout + TO_RECORD > deadline {
-            return Err(Error::NoTime);
+    ) -> Result<(), Error> {
+        // From here on the handler acts for this generation only, whichever the message named.
+        let wakeup = Wakeup { generation: Some(delivery.generation), ..wakeup };
+        if let Some(slot) = self.wait_for_rate_limit(&delivery, &webhook).await? {
+            return self
+                .advance(delivery, Some(&webhook), Input::RateLimited { wakeup, slot })
+                .await
+                .map(drop);
         }
         let profile = contents.profile.clone();
+        if self.pipeline.store.now() + profile.settings.timeout + TIME_TO_RECORD > deadline {
+            return Err(Error::NoTime);
+        }
+        let Some(Cleared { delivery, trigger }) =
+            self.advance(delivery, Some(&webhook), Input::Sending(wakeup)).await?
+        else {
+            return Ok(());
+        };
         let sent = self.attempt(&delivery, trigger, &webhook, contents).await?;
-        self.record(delivery, webhook, &profile.settings, sent).await?;
-        Ok(Outcome::Done)
+        Ok(self.record(delivery, webhook, &profile.settings, sent, deadline).await?)
+    }
+
+    /// Applies an input and sets the timer. Returns the delivery if the handler is to go on towards sending it.
+    async fn advance(
+        &self,
+        delivery: Stored<Delivery>,
+        webhook: Option<&Stored<Webhook>>,
+        input: Input<'_>,
+    ) -> Result<Option<Cleared>, Error> {
+        let applied = self.pipeline.apply(delivery, webhook, input).await?;
+        self.pipeline.set_timer(&applied.wakes).await?;
+        if applied.keeps_message() {
+            return Err(Error::Leased);
+        }
+        Ok(applied.to_send().zip(applied.delivery).map(|(trigger, delivery)| Cleared { delivery, trigger }))
     }
 }

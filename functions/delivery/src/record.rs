@@ -1,68 +1,61 @@
-//! Writing down an attempt, and what follows from it.
+//! Recording an attempt that has ended.
 
-use hookwright_model::next::{Ended, Next, after_attempt};
+use hookwright_model::machine::Input;
+use hookwright_model::next::{Ended, Next};
 use hookwright_model::profile::Settings;
-use hookwright_model::{Attempt, Delivery, State, Task, Trigger, Webhook};
-use hookwright_store::{Error, Result, Stored, TRIES};
+use hookwright_model::{Attempt, Delivery, Span, Time, Webhook};
+use hookwright_store::{Error, Result, Stored};
 
 use crate::Deliverer;
 use crate::attempt::Sent;
 
+/// The longest that a handler keeps trying to record an attempt.
+const MAX_RECORDING_TIME: Span = Span::minutes(2);
+
 impl Deliverer {
-    /// When two handlers race, both attempts are logged and a success always wins. But only the first
-    /// to write advances the schedule and sets the timer.
+    /// The receiver may have read the request, and giving up here would leave it unlogged and send it again. So a
+    /// failed write is retried for as long as the function may run.
     pub(crate) async fn record(
         &self,
-        mut delivery: Stored<Delivery>,
+        delivery: Stored<Delivery>,
         webhook: Stored<Webhook>,
         settings: &Settings,
         sent: Sent,
+        deadline: Time,
     ) -> Result<()> {
-        let (store, attempt, turn) = (&self.pipeline.store, &sent.attempt, delivery.turn);
-        let ended =
-            Ended { attempt, now: sent.ended, retry_after: sent.retry_after, luck: store.random.fraction() };
-        let decided = after_attempt(&settings.retry, &settings.disable, &delivery, &ended);
-        for _ in 0..TRIES {
-            let is_first = delivery.turn == turn && delivery.due_at().is_some();
-            // One that has been sent back to the line by hand keeps its place there.
-            let is_waiting = matches!(delivery.state, State::Waiting { .. });
-            let was_in_line = delivery.slot.is_some();
-            let next = Some(decided).filter(|next| is_first || (*next == Next::Succeed && !is_waiting));
-            delivery.used += u32::from(is_first);
-            match next {
-                Some(Next::Succeed) => delivery.state = State::Succeeded,
-                Some(Next::Die) => delivery.state = State::Dead { since: sent.ended },
-                Some(Next::RetryAt(at)) => {
-                    Box::pin(store.keep_past(&mut delivery, at)).await?;
-                    delivery.schedule(at, Trigger::Retry);
+        let (store, attempt) = (&self.pipeline.store, &sent.attempt);
+        let ended = Ended {
+            attempt,
+            generation: delivery.generation,
+            settings,
+            now: sent.ended,
+            retry_after: sent.retry_after,
+            jitter: store.random.fraction(),
+        };
+        let mut retries = store.retries_until(deadline.min(sent.ended + MAX_RECORDING_TIME));
+        let mut has_failed = false;
+        let mut applied = loop {
+            match self.pipeline.apply(delivery.clone(), Some(&webhook), Input::AttemptEnded(&ended)).await {
+                Err(error @ (Error::Unavailable(_) | Error::Full)) => {
+                    has_failed = true;
+                    retries.back_off().await.map_err(|_| error)?;
                 }
-                None => {}
+                outcome => break outcome?,
             }
-            store.add_attempt(&mut delivery, attempt).await?;
-            let news =
-                next.filter(|next| *next == Next::Die).and_then(|_| Task::announce_dead(&delivery, attempt));
-            let mut job = news.map(|task| store.new_job(task));
-            if !store.save_delivery(&mut delivery, job.as_ref()).await?.is_done() {
-                let Some(current) = store.delivery(delivery.log, delivery.id).await? else { return Ok(()) };
-                delivery = current;
-                continue;
-            }
-            log(&delivery, attempt, next);
-            // A test can end a run of failures, and never adds to one.
-            if let Some(next) =
-                next.filter(|next| webhook.is_enabled() && (!delivery.test || *next == Next::Succeed))
-            {
-                self.judge_health(webhook, &settings.disable, attempt, next).await;
-            }
-            if let Some(job) = &mut job {
-                Box::pin(self.pipeline.begin(job, 1)).await;
-            }
-            if was_in_line && delivery.slot.is_none() {
-                self.pipeline.wake_successor(&delivery).await?;
-            }
-            return if is_first { self.pipeline.wake(&delivery).await } else { Ok(()) };
+        };
+        log(&delivery, attempt, applied.outcome());
+        // A write that seemed to fail may have taken effect, and made the next delivery of a strict queue due.
+        if let Some(successor) =
+            applied.delivery.as_ref().and_then(|now| now.successor).filter(|_| has_failed)
+        {
+            applied.wakes.push(self.pipeline.wake_now(successor));
         }
-        Err(Error::Contended)
+        // A test can end a run of failures, but never adds to one.
+        let counts = |next: &Next| webhook.is_enabled() && (!delivery.test || *next == Next::Succeed);
+        if let Some(next) = applied.outcome().filter(counts) {
+            self.update_health(webhook, &settings.disable, attempt, next).await;
+        }
+        self.pipeline.set_timer(&applied.wakes).await
     }
 }
 
@@ -74,7 +67,7 @@ fn log(delivery: &Delivery, attempt: &Attempt, next: Option<Next>) {
                 webhook = delivery.webhook.as_str(),
                 event = delivery.event.as_str(),
                 delivery = %delivery.id,
-                attempt = attempt.place,
+                attempt = attempt.number,
                 status_code = attempt.status_code,
                 metric.attempt_milliseconds = attempt.duration_ms,
                 $($rest)+

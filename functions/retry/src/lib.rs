@@ -2,6 +2,7 @@
 //! deliveries and carries on jobs.
 
 mod jobs;
+mod migration;
 mod sweep;
 
 use hookwright_model::{Span, Time};
@@ -9,11 +10,13 @@ use hookwright_pipeline::Pipeline;
 use hookwright_store::{Message, Result, Wake};
 use serde_json::Value;
 
+pub use migration::{DEPLOY_OVERLAP, Migration};
+
 /// A delivery this overdue has probably lost its message.
 pub const SWEEP_AFTER: Span = Span::minutes(15);
 
 /// One run ends before the next begins.
-const RUN: Span = Span::seconds(45);
+pub const RUN_TIME: Span = Span::seconds(45);
 
 pub struct Retrier {
     pub pipeline: Pipeline,
@@ -23,13 +26,16 @@ pub struct Retrier {
 impl Retrier {
     /// `event` is `{"sweep": true}` from the rule, or a [`Message`] from a schedule.
     pub async fn handle(&self, event: &Value) -> Result<()> {
-        let outcome =
-            if event.get("sweep").is_some() { self.minute().await } else { self.pass_on(event).await };
+        let outcome = if Self::is_sweep(event) { self.minute().await } else { self.pass_on(event).await };
         outcome.inspect_err(|error| tracing::error!(%error, metric.errors = 1, "the retry function failed"))
     }
 
+    pub fn is_sweep(event: &Value) -> bool {
+        event.get("sweep").is_some()
+    }
+
     async fn minute(&self) -> Result<()> {
-        let until = self.pipeline.store.now() + RUN;
+        let until = self.pipeline.store.now() + RUN_TIME;
         let swept = self.sweep(until).await;
         swept.and(self.work(until).await)
     }

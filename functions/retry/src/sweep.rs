@@ -1,81 +1,70 @@
-//! Waking deliveries whose message was lost.
+//! Setting the timer again for deliveries whose message was lost.
 //!
-//! The sweep cannot tell a lost message from one that is still queued. So it leaves the turn as it is,
-//! and whichever message comes second is dropped. It moves what it wakes to the back of the index, and
-//! it slows while the queue is backed up, so it does not multiply a backlog.
+//! The sweep cannot tell a lost message from one that is still queued. So it leaves the generation unchanged, and
+//! whichever message comes second is dropped. It marks what it has swept so that it does not find it again for a
+//! while, and it slows down while the queue is backed up. That way it does not multiply a backlog.
 
 use futures_util::future::try_join_all;
 use futures_util::{StreamExt, TryStreamExt, stream};
-use hookwright_model::{Delivery, State, Time};
-use hookwright_store::{DUE_SHARDS, Due, Result, Stored, Wake};
+use hookwright_model::machine::Input;
+use hookwright_model::{State, Time};
+use hookwright_store::{DUE_SHARDS, Due, DueScan, Result, Wake};
 
 use crate::Retrier;
 
-const ROUND: usize = 1000;
-const ROUNDS: usize = 10;
-/// With this many messages waiting, a run wakes only [`SLOWED`].
+const MAX_PER_RUN: usize = 10_000;
+/// With this many messages waiting, one run sweeps at most [`MAX_WHEN_BACKED_UP`] deliveries.
 const BACKED_UP: u64 = 1000;
-const SLOWED: usize = 50;
-const SIDE_BY_SIDE: usize = 32;
+const MAX_WHEN_BACKED_UP: usize = 50;
+const MAX_CONCURRENT_WRITES: usize = 32;
 
 impl Retrier {
-    /// Says how many it woke.
+    /// Returns the number of deliveries whose timer it set.
     pub async fn sweep(&self, until: Time) -> Result<usize> {
         let store = &self.pipeline.store;
         let overdue = store.now() - self.sweep_after;
-        let (mut woken, mut after, mut limits) = (0, None, None);
-        for round in 1.. {
-            let shards =
-                (0..DUE_SHARDS).map(|shard| store.due(shard, Time::EPOCH..=overdue, after.as_ref(), ROUND));
-            let mut found: Vec<Due> = try_join_all(shards).await?.into_iter().flatten().collect();
+        let mut scans: Vec<_> =
+            (0..DUE_SHARDS).map(|shard| DueScan::of_shard(shard, Time::EPOCH..=overdue)).collect();
+        let (mut swept, mut budget) = (0, None);
+        while budget != Some(0) && store.now() < until {
+            let pages = try_join_all(scans.iter_mut().map(|scan| scan.next(store))).await?;
+            let mut found: Vec<Due> = pages.into_iter().flatten().flatten().collect();
             if found.is_empty() {
                 break;
             }
-            let (size, rounds) = match limits {
-                Some(limits) => limits,
-                None if self.pipeline.timer.backlog().await? >= BACKED_UP => (SLOWED, 1),
-                None => (ROUND, ROUNDS),
+            let left = match budget {
+                Some(left) => left,
+                None if self.pipeline.timer.backlog().await? >= BACKED_UP => MAX_WHEN_BACKED_UP,
+                None => MAX_PER_RUN,
             };
-            limits = Some((size, rounds));
             found.sort_unstable();
-            found.truncate(size);
-            woken += self.wake_overdue(&found, overdue).await?;
-            after = found.last().copied();
-            if found.len() < size || round == rounds || store.now() >= until {
-                break;
-            }
+            found.truncate(left);
+            budget = Some(left - found.len());
+            swept += self.sweep_entries(&found, overdue).await?;
         }
-        // Also when it is 0: an alarm watches for this line.
-        tracing::info!(metric.swept = woken, "swept");
-        Ok(woken)
+        // This is logged even when it is 0, because an alarm watches for the line.
+        tracing::info!(metric.swept = swept, "swept");
+        Ok(swept)
     }
 
-    /// The index is only a hint, so each row is read. The wake goes before the move, so that a crash
-    /// between them costs a second message and not a second wait.
-    async fn wake_overdue(&self, found: &[Due], overdue: Time) -> Result<usize> {
-        let store = &self.pipeline.store;
-        let mut deliveries = store.due_deliveries(found).await?;
-        for waiting in deliveries.iter().filter(|found| matches!(found.state, State::Waiting { .. })) {
-            store.renew(waiting.clone()).await?;
-        }
-        deliveries.retain(
-            |found| matches!(found.state, State::Due { at, swept, .. } if swept.unwrap_or(at) <= overdue),
-        );
+    /// The index is only a hint, so each row is read. The timer is set before the row is marked, so that a crash
+    /// between the two costs a second message and not a second wait.
+    async fn sweep_entries(&self, entries: &[Due], overdue: Time) -> Result<usize> {
+        let mut deliveries = self.pipeline.store.due_deliveries(entries).await?;
         deliveries.sort_by_key(|delivery| delivery.id);
-        let wakes: Vec<_> = deliveries.iter().filter_map(|delivery| Wake::of(delivery)).collect();
-        self.pipeline.timer.wake(&wakes).await?;
-        let moves: Vec<_> =
-            deliveries.into_iter().map(|delivery| self.move_on(delivery, store.now())).collect();
-        stream::iter(moves).buffer_unordered(SIDE_BY_SIDE).try_collect::<()>().await?;
+        let is_overdue =
+            |state| matches!(state, State::Due { at, swept, .. } if swept.unwrap_or(at) <= overdue);
+        let wakes: Vec<_> = deliveries
+            .iter()
+            .filter(|found| is_overdue(found.state))
+            .filter_map(|found| Wake::backup(found))
+            .collect();
+        self.pipeline.set_timer(&wakes).await?;
+        let marks: Vec<_> = deliveries
+            .into_iter()
+            .map(|delivery| self.pipeline.apply(delivery, None, Input::Swept { overdue }))
+            .collect();
+        stream::iter(marks).buffer_unordered(MAX_CONCURRENT_WRITES).try_for_each(async |_| Ok(())).await?;
         Ok(wakes.len())
-    }
-
-    /// A conflict means that it has been handled since, which is what was wanted.
-    async fn move_on(&self, mut delivery: Stored<Delivery>, now: Time) -> Result<()> {
-        self.pipeline.store.keep_past(&mut delivery, now).await?;
-        if let State::Due { swept, .. } = &mut delivery.state {
-            *swept = Some(now);
-        }
-        self.pipeline.store.save_delivery(&mut delivery, None).await.map(drop)
     }
 }

@@ -9,7 +9,7 @@ use hookwright_store::{Condition, Error, Hint, Key, Result, Row, Version, Write}
 
 pub type Item = HashMap<String, AttributeValue>;
 
-pub fn number(value: impl Into<u64>) -> AttributeValue {
+pub fn number(value: impl Into<i128>) -> AttributeValue {
     N(value.into().to_string())
 }
 
@@ -23,7 +23,7 @@ pub fn write(row: &Row) -> Item {
         .index
         .iter()
         .flat_map(|index| [("ipk", S(index.partition.clone())), ("isk", S(index.sort.clone()))]);
-    let attributes = [("f", number(FORMAT)), ("v", number(row.version.0)), ("d", S(row.doc.clone()))]
+    let attributes = [("f", number(row.format())), ("v", number(row.version.0)), ("d", S(row.doc.clone()))]
         .into_iter()
         .chain((!row.blob.is_empty()).then(|| ("b", B(Blob::new(row.blob.clone())))))
         .chain(row.expires.map(|time| ("expires", number(time.seconds()))))

@@ -43,7 +43,7 @@ impl Schedules {
 
     /// The name is derived from the wake, so setting it twice makes one schedule.
     pub(crate) async fn create(&self, wake: &Wake) -> Result<()> {
-        let Pointer { log, delivery, turn } = wake.pointer;
+        let Pointer { log, delivery, generation: turn } = wake.pointer;
         let fires = wake.at - Span::minutes(5).min(self.threshold.scaled(0.5));
         let input = Message { pointer: wake.pointer, at: Some(wake.at) }.write();
         let request = self

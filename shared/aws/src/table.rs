@@ -12,6 +12,7 @@ use aws_sdk_dynamodb::types::{
 use aws_types::SdkConfig;
 use futures_util::future::try_join_all;
 use hookwright_store::{Addition, Hint, Key, Outcome, Query, Result, Row, Table, Write};
+use tokio::sync::Semaphore;
 
 use crate::item::{self, Item, number};
 use crate::{TRIES, back_off, built, failed, gave_up};
@@ -19,12 +20,16 @@ use crate::{TRIES, back_off, built, failed, gave_up};
 /// The name of the table's one global secondary index.
 pub const INDEX: &str = "needs";
 
+/// The SDK's connection pool has no bound, Lambda allows 1,024 file descriptors, and the SDK's retry budget covers
+/// only 100 calls.
+const MAX_CALLS_IN_FLIGHT: usize = 80;
 const GET_BATCH: usize = 100;
 const WRITE_BATCH: usize = 25;
 
 pub struct DynamoTable {
     client: Client,
     name: String,
+    in_flight: Semaphore,
 }
 
 /// What became of one try of a write. `None` is to be tried again.
@@ -46,7 +51,13 @@ fn outcome<T>(judged: Result<T, ()>) -> Outcome {
 
 impl DynamoTable {
     pub fn new(sdk: &SdkConfig, name: String) -> Self {
-        Self { client: Client::new(sdk), name }
+        Self { client: Client::new(sdk), name, in_flight: Semaphore::new(MAX_CALLS_IN_FLIGHT) }
+    }
+
+    /// Every request to DynamoDB goes through here. Callers that have to wait are served in order.
+    async fn call<T>(&self, request: impl Future<Output = T>) -> T {
+        let _permit = self.in_flight.acquire().await;
+        request.await
     }
 
     /// A page can be empty or short and still have a cursor.
@@ -67,7 +78,7 @@ impl DynamoTable {
                 .scan_index_forward(!query.descending)
                 .set_limit(i32::try_from(query.limit - items.len()).ok())
                 .set_exclusive_start_key(cursor);
-            let page = request.send().await.map_err(|error| failed("Query", error))?;
+            let page = self.call(request.send()).await.map_err(|error| failed("Query", error))?;
             items.extend(page.items.unwrap_or_default());
             cursor = page.last_evaluated_key.filter(|key| !key.is_empty());
             if cursor.is_none() {
@@ -82,7 +93,8 @@ impl DynamoTable {
         for tried in 0..TRIES {
             let wanted =
                 built(KeysAndAttributes::builder().set_keys(Some(left)).consistent_read(true).build());
-            let answer = self.client.batch_get_item().request_items(&self.name, wanted).send().await;
+            let answer =
+                self.call(self.client.batch_get_item().request_items(&self.name, wanted).send()).await;
             let answer = answer.map_err(|error| failed("BatchGetItem", error))?;
             items.extend(answer.responses.into_iter().flatten().flat_map(|(_, found)| found));
             left = answer.unprocessed_keys.into_iter().flatten().flat_map(|(_, left)| left.keys).collect();
@@ -99,7 +111,9 @@ impl DynamoTable {
         let mut left: Vec<_> =
             keys.iter().map(|key| WriteRequest::builder().delete_request(request(key)).build()).collect();
         for tried in 0..TRIES {
-            let answer = self.client.batch_write_item().request_items(&self.name, left.clone()).send().await;
+            let answer = self
+                .call(self.client.batch_write_item().request_items(&self.name, left.clone()).send())
+                .await;
             if let Some(Ok(answer)) = judge("BatchWriteItem", answer)? {
                 left = answer.unprocessed_items.into_iter().flatten().flat_map(|(_, left)| left).collect();
             }
@@ -143,7 +157,12 @@ impl Table for DynamoTable {
     async fn get(&self, key: &Key) -> Result<Option<Row>> {
         let request =
             self.client.get_item().table_name(&self.name).set_key(Some(item::key(key))).consistent_read(true);
-        request.send().await.map_err(|error| failed("GetItem", error))?.item.map(item::read).transpose()
+        self.call(request.send())
+            .await
+            .map_err(|error| failed("GetItem", error))?
+            .item
+            .map(item::read)
+            .transpose()
     }
 
     async fn get_many(&self, keys: &[Key]) -> Result<Vec<Option<Row>>> {
@@ -171,14 +190,14 @@ impl Table for DynamoTable {
                     let put = self.client.put_item().table_name(&self.name).set_item(Some(item::write(row)));
                     let put =
                         put.set_condition_expression(expression).set_expression_attribute_values(values);
-                    judge("PutItem", put.send().await)?.map(outcome)
+                    judge("PutItem", self.call(put.send()).await)?.map(outcome)
                 }
                 Write::Delete(key, _) => {
                     let delete =
                         self.client.delete_item().table_name(&self.name).set_key(Some(item::key(key)));
                     let delete =
                         delete.set_condition_expression(expression).set_expression_attribute_values(values);
-                    judge("DeleteItem", delete.send().await)?.map(outcome)
+                    judge("DeleteItem", self.call(delete.send()).await)?.map(outcome)
                 }
                 Write::Check(..) => return self.transact(vec![write]).await,
             };
@@ -193,7 +212,8 @@ impl Table for DynamoTable {
     async fn transact(&self, writes: Vec<Write>) -> Result<Outcome> {
         for tried in 0..TRIES {
             let parts = writes.iter().map(|write| self.part(write)).collect();
-            let Err(error) = self.client.transact_write_items().set_transact_items(Some(parts)).send().await
+            let Err(error) =
+                self.call(self.client.transact_write_items().set_transact_items(Some(parts)).send()).await
             else {
                 return Ok(Outcome::Done);
             };
@@ -225,8 +245,8 @@ impl Table for DynamoTable {
     async fn add(&self, addition: Addition) -> Result<u64> {
         let Addition { key, floor, amount, expires } = addition;
         let sides = [
-            ("n + :by", "n >= :floor", amount),
-            (":by", "attribute_not_exists(n) OR n < :floor", floor + amount),
+            ("n + :by", "n >= :floor", i128::from(amount)),
+            (":by", "attribute_not_exists(n) OR n < :floor", i128::from(floor) + i128::from(amount)),
         ];
         for (value, condition, by) in sides.into_iter().cycle().take(TRIES as usize) {
             let update = self
@@ -240,7 +260,7 @@ impl Table for DynamoTable {
                 .expression_attribute_values(":floor", number(floor))
                 .expression_attribute_values(":expires", number(expires.seconds()))
                 .return_values(ReturnValue::AllNew);
-            if let Some(Ok(answer)) = judge("UpdateItem", update.send().await)?
+            if let Some(Ok(answer)) = judge("UpdateItem", self.call(update.send()).await)?
                 && let Some(value) = answer.attributes.and_then(|item| item::read_number(&item, "n"))
             {
                 return Ok(value);

@@ -20,7 +20,9 @@ use crate::{Guard, OwnFailure};
 
 const IDLE: usize = 160;
 const IDLE_PER_HOST: usize = 128;
-const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
+/// Servers close idle connections after as little as a few seconds. If one does so just as we send, we cannot tell
+/// whether it read the request, and that costs an attempt.
+const IDLE_TIMEOUT: Duration = Duration::from_secs(2);
 
 tokio::task_local! {
     /// Whether the request under way has opened a connection, and so did not take one from the pool.
@@ -63,6 +65,7 @@ pub struct Clients {
     tls: ClientConfig,
     /// The current pool, and the one before it while requests still use it.
     pools: Mutex<(Arc<Pool>, Weak<Pool>)>,
+    /// Opens a new connection for every request.
     unpooled: Arc<Pool>,
 }
 
@@ -104,16 +107,17 @@ impl Clients {
         let (current, previous) = &mut *self.pools.lock();
         if current.dialled.lock().1 >= IDLE {
             if previous.strong_count() > 0 {
-                return self.unpooled();
+                return self.unpooled.clone();
             }
             *previous = Arc::downgrade(&std::mem::replace(current, Pool::new()));
         }
         current.clone()
     }
 
-    /// Its every request has a new connection.
-    pub fn unpooled(&self) -> Arc<Pool> {
-        self.unpooled.clone()
+    pub fn close_idle(&self) {
+        let current = self.pools.lock().0.clone();
+        current.clients.lock().clear();
+        *current.dialled.lock() = Default::default();
     }
 
     pub fn client(&self, pool: &Pool, connect_timeout: Option<Span>) -> Result<Client, OwnFailure> {
@@ -125,7 +129,6 @@ impl Clients {
             .tls_backend_preconfigured(self.tls.clone())
             .dns_resolver(self.guard.clone())
             .no_proxy()
-            .retry(reqwest::retry::never())
             .redirect(reqwest::redirect::Policy::none())
             .http1_title_case_headers()
             .pool_max_idle_per_host(pool.idle_per_host)

@@ -6,6 +6,7 @@
 
 mod address;
 mod clients;
+mod destination;
 mod endpoint;
 mod failure;
 mod guard;
@@ -17,6 +18,7 @@ use hookwright_model::{Failure, Span};
 
 pub use address::Refused;
 pub use clients::tls_config;
+pub use destination::{Destination, HttpDestination, Outcome, UrlChange};
 pub use endpoint::Endpoint;
 pub use guard::{Guard, Resolver, SystemResolver, parse_network};
 pub use rustls::ClientConfig as TlsConfig;
@@ -25,6 +27,9 @@ pub use sender::Sender;
 #[async_trait]
 pub trait Transport: Send + Sync {
     async fn send(&self, request: Request) -> Result<Reply, OwnFailure>;
+
+    /// Closes idle connections. Lambda freezes the process between invocations, and a connection may not survive that.
+    fn close_idle(&self) {}
 }
 
 pub struct Request {

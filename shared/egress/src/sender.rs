@@ -23,13 +23,17 @@ impl Transport for Sender {
         }
         let deadline = Instant::now() + Duration::from(request.timeout);
         let pool = self.clients.pool();
-        Ok(match timeout_at(deadline, self.exchange(&pool, &request)).await {
+        Ok(match timeout_at(deadline, self.post(&pool, &request)).await {
             Err(_) => failure::timed_out(request.timeout).into(),
             Ok(outcome) => match outcome? {
                 Ok(response) => read(response, &request, deadline).await,
-                Err(failure) => failure.into(),
+                Err(error) => failure::of_error(&error, &request)?.into(),
             },
         })
+    }
+
+    fn close_idle(&self) {
+        self.clients.close_idle();
     }
 }
 
@@ -38,28 +42,9 @@ impl Sender {
         Self { clients: Clients::new(guard, tls) }
     }
 
-    /// A pooled connection may have been closed while it was idle, or while Lambda froze us. That is no
-    /// fault of the receiver's, so the request goes again at once, on a new one.
-    async fn exchange(
-        &self,
-        pool: &Pool,
-        request: &Request,
-    ) -> Result<Result<Response, Failure>, OwnFailure> {
-        let (mut outcome, dialled) = self.post(pool, request).await?;
-        if outcome.is_err() && !dialled {
-            (outcome, _) = self.post(&self.clients.unpooled(), request).await?;
-        }
-        match outcome {
-            Ok(response) => Ok(Ok(response)),
-            Err(error) => failure::of_error(&error, request).map(Err),
-        }
-    }
-
-    async fn post(
-        &self,
-        pool: &Pool,
-        request: &Request,
-    ) -> Result<(reqwest::Result<Response>, bool), OwnFailure> {
+    /// A request that the receiver may have read is never sent again here. The client itself resends only what
+    /// provably was not processed: a request of which no byte was written, or one that HTTP/2 refused.
+    async fn post(&self, pool: &Pool, request: &Request) -> Result<reqwest::Result<Response>, OwnFailure> {
         let client = self.clients.client(pool, request.connect_timeout)?;
         let post = client.post(request.url.clone()).body(request.body.clone());
         let post = request.headers.iter().fold(post, |post, (name, value)| post.header(name, value));
@@ -71,7 +56,7 @@ impl Sender {
         if dialled && outcome.is_ok() {
             pool.count_dial(request.url.origin().ascii_serialization());
         }
-        Ok((outcome, dialled))
+        Ok(outcome)
     }
 }
 

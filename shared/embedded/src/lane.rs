@@ -38,7 +38,7 @@ impl Lane {
 
     /// Past `room`, it forgets its latest wake and remembers that it is behind.
     pub fn offer(&mut self, (due, turn): Item, room: usize) {
-        if self.running.contains(&due) || self.behind.is_some_and(|behind| due.place >= behind) {
+        if self.running.contains(&due) || self.behind.is_some_and(|behind| due.at >= behind) {
             return;
         }
         let known = self.side(&due).entry(due).or_default();
@@ -46,15 +46,18 @@ impl Lane {
         let latest = self.free.keys().next_back().max(self.ordered.keys().next_back()).copied();
         if let Some(latest) = latest.filter(|_| self.waiting() > room) {
             self.side(&latest).remove(&latest);
-            self.behind = Some(latest.place);
+            self.behind = Some(latest.at);
         }
     }
 
     /// The earliest that could start when its time comes.
     pub fn next(&self) -> Option<Due> {
         let is_blocked = self.is_loading || self.running.iter().any(|due| due.ordered);
-        let in_order = |due: &&Due| !is_blocked && self.behind.is_none_or(|behind| due.place <= behind);
-        self.free.keys().next().into_iter().chain(self.ordered.keys().next().filter(in_order)).min().copied()
+        let in_order = |due: &&Due| !is_blocked && self.behind.is_none_or(|behind| due.at <= behind);
+        // A delivery is never handled twice at once.
+        let is_idle = |due: &&Due| self.running.iter().all(|running| running.delivery != due.delivery);
+        let ordered = self.ordered.keys().next().filter(in_order).filter(is_idle);
+        self.free.keys().find(is_idle).into_iter().chain(ordered).min().copied()
     }
 
     pub fn start(&mut self, due: Due) -> Item {

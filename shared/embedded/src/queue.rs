@@ -50,7 +50,7 @@ pub struct Step {
 impl Queue {
     pub fn offer(&mut self, item: Item) {
         let due = item.0;
-        if due.place > self.horizon {
+        if due.at > self.horizon {
             return;
         }
         if self.lanes.len() >= LANES && !self.lanes.contains_key(&due.log) {
@@ -103,7 +103,7 @@ impl Queue {
             && let Some(log) = self.turns.pop_front()
         {
             let lane = self.lanes.get(&log);
-            let Some((lane, due)) = lane.zip(lane.and_then(Lane::next)).filter(|(_, due)| due.place <= now)
+            let Some((lane, due)) = lane.zip(lane.and_then(Lane::next)).filter(|(_, due)| due.at <= now)
             else {
                 self.change(log, |lane| lane.has_turn = false);
                 continue;
@@ -152,7 +152,7 @@ impl Queue {
             lane.is_loading = true;
             self.refills.push((log, from));
         }
-        let alarm = lane.next().map(|due| due.place).filter(|_| !lane.has_turn);
+        let alarm = lane.next().map(|due| due.at).filter(|_| !lane.has_turn);
         if alarm != lane.alarm {
             if let Some(old) = std::mem::replace(&mut lane.alarm, alarm) {
                 self.alarms.remove(&(old, log));
@@ -173,7 +173,7 @@ mod tests {
 
     fn due(tenant: u64, webhook: u64, second: u64) -> Due {
         let (log, place) = (LogId { tenant: Tag(tenant), webhook: Tag(webhook) }, Time::from_seconds(second));
-        Due { place, delivery: DeliveryId(Uid::MIN.at(place)), ordered: false, log }
+        Due { at: place, delivery: DeliveryId(Uid::MIN.at(place)), ordered: false, log }
     }
 
     fn queue(wakes: impl IntoIterator<Item = Due>) -> Queue {

@@ -116,13 +116,19 @@ fn put(db: &Connection, sql: &str, row: &Row) -> Result<bool> {
 /// A counter is a row whose document is a number.
 pub fn add(db: &Connection, addition: &Addition) -> Result<u64> {
     let before = get(db, &addition.key)?.and_then(|row| row.doc.parse().ok()).unwrap_or(0);
-    let value = addition.floor.max(before).saturating_add(addition.amount);
+    let value = addition.floor.max(before).saturating_add_signed(addition.amount);
     let (key, expires) = (addition.key.clone(), Some(addition.expires));
     replace(
         db,
         &Row { key, version: Version(0), doc: value.to_string(), blob: Vec::new(), index: None, expires },
     )?;
     Ok(value)
+}
+
+pub fn expired(db: &Connection, before: Time, limit: usize) -> Result<Vec<Key>> {
+    let mut statement = db.prepare_cached("SELECT partition, sort FROM rows WHERE expires <= ?1 LIMIT ?2")?;
+    let key = |found: &rusqlite::Row| Ok(Key { partition: found.get(0)?, sort: found.get(1)? });
+    statement.query_map(params![before.seconds(), limit], key)?.collect()
 }
 
 /// Deletes up to `limit` expired rows, and gives up to as many free pages back to the file system.

@@ -2,8 +2,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use futures_util::future::try_join_all;
 use hookwright_model::{FORMAT, Time};
-use hookwright_store::{Addition, Condition, Error, Hint, Key, Outcome, Query, Result, Row, Table, Write};
+use hookwright_store::{
+    Addition, Condition, Error, Hint, Key, Outcome, Query, Result, Row, Store, Table, Write,
+};
 use parking_lot::Mutex;
 use rusqlite::{Connection, OpenFlags};
 
@@ -41,9 +44,14 @@ fn writer(path: &Path) -> rusqlite::Result<Connection> {
         "PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;
          PRAGMA cache_size = -8192; PRAGMA wal_autocheckpoint = 4000; PRAGMA journal_size_limit = 33554432;",
     )?;
-    if format(&db)? == 0 {
-        db.execute_batch(&format!("BEGIN; {} PRAGMA user_version = {FORMAT}; COMMIT;", sql::SCHEMA))?;
-    }
+    // The schema is the same in every format. The version is raised before the migration rewrites any row, so an
+    // earlier release refuses a folder that is partly migrated.
+    let schema = match format(&db)? {
+        FORMAT => return Ok(db),
+        0 => sql::SCHEMA,
+        _ => "",
+    };
+    db.execute_batch(&format!("BEGIN; {schema} PRAGMA user_version = {FORMAT}; COMMIT;"))?;
     Ok(db)
 }
 
@@ -67,7 +75,31 @@ impl SqliteTable {
     pub async fn reap(&self, before: Time) -> Result<()> {
         while self.writer.run(move |db| sql::reap(db, before, REAPED_AT_ONCE)).await? {}
         self.cache.lock().clear();
-        self.writer.shrink().await
+        self.writer.maintain("PRAGMA wal_checkpoint(TRUNCATE)").await
+    }
+
+    /// Deletes every row that has expired, except those that an overdue attempt still needs.
+    pub async fn expire(&self, store: &Store) -> Result<()> {
+        // No attempt needs what expired before the oldest one was due, so only later rows are checked one by one.
+        let now = store.now();
+        self.reap(store.oldest_due().await?).await?;
+        loop {
+            let keys = self.read(|db| sql::expired(db, now, REAPED_AT_ONCE))?;
+            try_join_all(keys.iter().map(|key| store.expire(key))).await?;
+            if keys.len() < REAPED_AT_ONCE {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Rebuilds the database once, because its free pages can still hold tokens that format 1 stored in the clear.
+    pub async fn erase_traces_of_format_1(&self) -> Result<()> {
+        let is_done: bool =
+            self.read(|db| db.pragma_query_value(None, "application_id", |found| found.get(0)))?;
+        if is_done {
+            return Ok(());
+        }
+        self.writer.maintain("VACUUM; PRAGMA application_id = 1; PRAGMA wal_checkpoint(TRUNCATE)").await
     }
 
     /// On the caller's thread: a read is bounded, and usually quicker than a hop to another thread.
@@ -137,6 +169,9 @@ impl Table for SqliteTable {
     }
 
     async fn add(&self, addition: Addition) -> Result<u64> {
-        self.writer.run(move |db| sql::add(db, &addition)).await
+        let cache = self.cache.clone();
+        self.writer
+            .run(move |db| sql::add(db, &addition).inspect(|_| cache.lock().stage(addition.key, None)))
+            .await
     }
 }

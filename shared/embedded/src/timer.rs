@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use hookwright_model::{LogId, Pointer, Span, Time};
-use hookwright_store::{DUE_SHARDS, Due, Result, Store, Timer, Wake};
+use hookwright_store::{DUE_SHARDS, Due, DueScan, Result, Store, Timer, Wake};
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
@@ -39,8 +39,8 @@ impl Timer for LocalTimer {
     async fn wake(&self, wakes: &[Wake]) -> Result<()> {
         let item = |Wake { pointer, at, ordered }: &Wake| {
             (
-                Due { place: *at, delivery: pointer.delivery, ordered: *ordered, log: pointer.log },
-                pointer.turn,
+                Due { at: *at, delivery: pointer.delivery, ordered: *ordered, log: pointer.log },
+                pointer.generation,
             )
         };
         self.change(|queue| wakes.iter().for_each(|wake| queue.offer(item(wake))));
@@ -49,6 +49,10 @@ impl Timer for LocalTimer {
 
     async fn backlog(&self) -> Result<u64> {
         Ok(self.queue.lock().waiting as u64)
+    }
+
+    fn is_exclusive(&self) -> bool {
+        true
     }
 }
 
@@ -81,20 +85,6 @@ impl LocalTimer {
         tasks.wait().await;
     }
 
-    /// When the longest overdue attempt was due. What expired before then, no attempt needs.
-    pub async fn oldest(&self) -> Result<Time> {
-        let mut oldest = self.store.now();
-        for shard in 0..DUE_SHARDS {
-            oldest = self
-                .store
-                .due(shard, Time::EPOCH..=oldest, None, 1)
-                .await?
-                .first()
-                .map_or(oldest, |due| due.place);
-        }
-        Ok(oldest)
-    }
-
     fn change<T>(&self, change: impl FnOnce(&mut Queue) -> T) -> T {
         let answer = change(&mut self.queue.lock());
         self.changed.notify_one();
@@ -115,7 +105,9 @@ impl LocalTimer {
         }
         let running = Running(self, due);
         for tried in 0..TRIES {
-            if handler.handle(Pointer { log: due.log, delivery: due.delivery, turn }, tried > 0).await
+            if handler
+                .handle(Pointer { log: due.log, delivery: due.delivery, generation: turn }, tried > 0)
+                .await
                 || stop
                     .run_until_cancelled(running.0.pause(Span::seconds(1 << (tried * 2)).min(SCAN_EVERY)))
                     .await
@@ -153,43 +145,31 @@ impl LocalTimer {
 
     async fn load(&self, from: Time, to: Time) -> Result<()> {
         for shard in 0..DUE_SHARDS {
-            self.read(shard, from, to, |queue, page| {
-                page.iter().for_each(|due| queue.offer((*due, None)));
-                true
-            })
-            .await?;
+            self.read(DueScan::of_shard(shard, from..=to)).await?;
         }
         Ok(())
     }
 
     async fn refill(self: Arc<Self>, log: LogId, from: Time) {
         let horizon = self.queue.lock().horizon;
-        let read = self.read(Due::shard(log), from, horizon, |queue, page| {
-            page.iter().filter(|due| due.log == log).for_each(|due| queue.offer((*due, None)));
-            page.last().is_some_and(|last| !queue.is_behind(log, last.place))
-        });
-        let failed = read.await.is_err();
+        let failed = self.read(DueScan::of_webhook(log, None, from..=horizon)).await.is_err();
         if failed {
             self.pause(PAUSE).await;
         }
         self.change(|queue| queue.refilled(log, failed.then_some(from)));
     }
 
-    /// Gives `take` each page of a shard for as long as it wants more.
-    async fn read(
-        &self,
-        shard: u64,
-        from: Time,
-        to: Time,
-        take: impl Fn(&mut Queue, &[Due]) -> bool,
-    ) -> Result<()> {
-        let mut after = None;
-        loop {
-            let page = self.store.due(shard, from..=to, after.as_ref(), PAGE).await?;
-            after = page.get(PAGE - 1).copied();
-            if !self.change(|queue| take(queue, &page)) || after.is_none() {
-                return Ok(());
+    /// Offers the queue every entry of the scan, except those of a webhook whose lane is already full.
+    async fn read(&self, mut scan: DueScan) -> Result<()> {
+        while let Some(page) = scan.next(&self.store).await? {
+            let is_full = self.change(|queue| {
+                page.iter().for_each(|due| queue.offer((*due, None)));
+                page.last().is_some_and(|last| queue.is_behind(last.log, last.at))
+            });
+            if is_full {
+                scan.skip_group();
             }
         }
+        Ok(())
     }
 }

@@ -18,8 +18,8 @@ type Then = Box<dyn FnOnce() + Send>;
 
 enum Order {
     Write(Work, oneshot::Sender<Error>),
-    /// Moves the write-ahead log into the database, so that both files shrink.
-    Shrink(oneshot::Sender<Result<()>>),
+    /// SQL that cannot run inside a transaction.
+    Maintain(&'static str, oneshot::Sender<Result<()>>),
 }
 
 pub struct Writer {
@@ -65,9 +65,9 @@ impl Writer {
         }
     }
 
-    pub async fn shrink(&self) -> Result<()> {
+    pub async fn maintain(&self, sql: &'static str) -> Result<()> {
         let (answer, answered) = oneshot::channel();
-        self.send(Order::Shrink(answer))?;
+        self.send(Order::Maintain(sql, answer))?;
         answered.await.map_err(|_| stopped())?
     }
 
@@ -93,9 +93,7 @@ fn serve(mut db: Connection, inbox: &mpsc::Receiver<Order>, runtime: &Handle, se
                     works.push(work);
                     failures.push(fail);
                 }
-                Order::Shrink(answer) => {
-                    drop(answer.send(db.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)").map_err(failed)))
-                }
+                Order::Maintain(sql, answer) => drop(answer.send(db.execute_batch(sql).map_err(failed))),
             }
         }
         let committed = commit(&mut db, works).map_err(failed);

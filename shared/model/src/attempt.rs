@@ -5,10 +5,10 @@ use crate::{Time, is_default};
 /// One HTTP request of a delivery.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Attempt {
-    /// Its place in the log, as its handler saw it. Two handlers that race can see the same.
+    /// Its number in the log, as its handler saw it. Two handlers that race can use the same number.
     #[serde(rename = "n")]
-    pub place: u32,
-    /// Tells apart two attempts with the same place.
+    pub number: u32,
+    /// A random value that tells apart two attempts with the same number.
     pub nonce: u32,
     pub at: Time,
     pub trigger: Trigger,
@@ -20,7 +20,7 @@ pub struct Attempt {
     pub response: String,
     #[serde(default, skip_serializing_if = "is_default")]
     pub error: Option<Failure>,
-    /// With any password masked.
+    /// Where the request went, with any credentials masked.
     pub url: String,
     /// The headers that cannot be made again from the event and the profile, secrets masked.
     #[serde(default, skip_serializing_if = "is_default")]

@@ -1,3 +1,5 @@
+//! The stored record of a delivery. Every change to it is decided in [`crate::machine`].
+
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -16,32 +18,43 @@ pub struct Delivery {
     #[serde(rename = "type")]
     pub event_type: EventType,
     pub state: State,
-    /// Goes up whenever an attempt is scheduled. A message names the turn that it is for.
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub turn: u32,
-    /// The attempts used since the schedule last started.
+    /// Increases whenever an attempt is scheduled. A message names the generation that it was sent for, so
+    /// an outdated message can be recognised and dropped.
+    #[serde(rename = "turn", default, skip_serializing_if = "is_default")]
+    pub generation: u32,
+    /// The number of attempts used since the retry schedule last started.
     #[serde(default, skip_serializing_if = "is_default")]
     pub used: u32,
-    /// The attempts ever logged.
+    /// The number of attempts ever logged.
     #[serde(default, skip_serializing_if = "is_default")]
     pub attempts: u32,
-    /// The latest attempt, while it is small. The others have rows of their own.
+    /// The latest attempt, if it is small enough to keep here. Other attempts have rows of their own.
     #[serde(default, skip_serializing_if = "is_default")]
     pub latest: Option<Attempt>,
+    /// Identifies the latest attempt when that is too large for `latest`.
+    #[serde(rename = "nonce", default, skip_serializing_if = "is_default")]
+    pub latest_nonce: Option<u32>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub ordering: Ordering,
-    /// Its number in the webhook's line, while it stands there.
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub slot: Option<u64>,
-    /// The delivery that became due when this one last left the line. Whoever saved that wakes it.
+    /// Its position in the webhook's strict queue, while it is in that queue.
+    #[serde(rename = "slot", default, skip_serializing_if = "is_default")]
+    pub queue_position: Option<u64>,
+    /// The delivery that became due when this one last left the strict queue. If the handler crashes before
+    /// it sets that delivery's timer, the redelivered message finds it here.
     #[serde(default, skip_serializing_if = "is_default")]
     pub successor: Option<Pointer>,
-    /// Whether the time at which it is due is a turn under the webhook's rate limit.
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub booked: bool,
+    /// Whether its due time is a slot reserved under the webhook's rate limit.
+    #[serde(rename = "booked", default, skip_serializing_if = "is_default")]
+    pub has_rate_slot: bool,
+    /// The webhook's `rate_changes` when that slot was reserved.
+    #[serde(rename = "rate", default, skip_serializing_if = "is_default")]
+    pub rate_version: u32,
+    /// Until this time, a handler may be sending the attempt that is due, and no other handler starts it.
+    #[serde(rename = "lease", default, skip_serializing_if = "is_default")]
+    pub leased_until: Option<Time>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub test: bool,
-    /// When it leaves the log, once finished. Its event and attempts last at least as long.
+    /// When it leaves the log, once it has finished. Its event and attempts are kept at least as long.
     #[serde(rename = "until")]
     pub keep_until: Time,
 }
@@ -49,31 +62,33 @@ pub struct Delivery {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum State {
-    /// An attempt is to be made.
+    /// An attempt is scheduled.
     Due {
         at: Time,
         trigger: Trigger,
-        /// When the sweep last woke it.
+        /// When the sweep last set its timer again.
         #[serde(default, skip_serializing_if = "is_default")]
         swept: Option<Time>,
     },
-    /// In the line, behind a delivery that has not finished.
+    /// It is in the strict queue, behind a delivery that has not finished.
     Waiting {
         trigger: Trigger,
     },
-    /// To be fetched and acknowledged.
+    /// It waits for the receiver to fetch and acknowledge it.
     Inbox,
     Succeeded,
+    /// Every attempt of the retry schedule failed.
     Dead {
         since: Time,
     },
+    /// Its webhook was disabled when it became due. A replay sends it.
     Held {
         since: Time,
     },
     Cancelled,
 }
 
-/// Where a delivery stands.
+/// The status of a delivery.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Status {
@@ -85,18 +100,18 @@ pub enum Status {
     Cancelled,
 }
 
-/// What a message carries: which delivery to look at. The table says the rest.
+/// The content of a queue message: which delivery to read. Everything else comes from the table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Pointer {
     pub log: LogId,
     pub delivery: DeliveryId,
-    /// `None` stands for whichever turn it is.
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub turn: Option<u32>,
+    /// `None` matches any generation.
+    #[serde(rename = "turn", default, skip_serializing_if = "is_default")]
+    pub generation: Option<u32>,
 }
 
 impl Delivery {
-    /// Due at once.
+    /// A delivery that is due immediately.
     pub fn new(event: &Event, target: &Target, keep_until: Time) -> Self {
         let trigger = if event.test { Trigger::Test } else { Trigger::First };
         Self {
@@ -107,14 +122,17 @@ impl Delivery {
             event: event.id.clone(),
             event_type: event.event_type.clone(),
             state: State::Due { at: event.accepted_at, trigger, swept: None },
-            turn: 0,
+            generation: 0,
             used: 0,
             attempts: 0,
             latest: None,
+            latest_nonce: None,
             ordering: target.ordering,
-            slot: None,
+            queue_position: None,
             successor: None,
-            booked: false,
+            has_rate_slot: false,
+            rate_version: 0,
+            leased_until: None,
             test: event.test,
             keep_until,
         }
@@ -151,34 +169,23 @@ impl Delivery {
         matches!(self.state, State::Due { .. } | State::Waiting { .. })
     }
 
-    /// The attempts after the first, since the schedule last started.
+    /// The number of attempts after the first, since the retry schedule last started.
     pub fn retry_count(&self) -> u32 {
         self.used.saturating_sub(1)
     }
 
-    /// Whether the attempt that is due must wait for those before it in the webhook's log.
+    /// Whether the attempt that is due goes through the FIFO queue, behind the webhook's earlier ones.
     pub fn is_ordered(&self) -> bool {
         self.ordering == Ordering::FirstAttempt
             && matches!(self.state, State::Due { trigger: Trigger::First | Trigger::Manual, .. })
     }
 
+    /// Whether `attempt` is the one that was logged last.
+    pub fn ends_with(&self, attempt: &Attempt) -> bool {
+        self.latest.as_ref().map(|latest| latest.nonce).or(self.latest_nonce) == Some(attempt.nonce)
+    }
+
     pub fn pointer(&self) -> Pointer {
-        Pointer { log: self.log, delivery: self.id, turn: Some(self.turn) }
-    }
-
-    pub fn schedule(&mut self, at: Time, trigger: Trigger) {
-        self.state = State::Due { at, trigger, swept: None };
-        self.turn += 1;
-        self.booked = false;
-    }
-
-    /// Starts the schedule afresh. Earlier attempts stay in the log.
-    pub fn restart(&mut self, now: Time, ordering: Ordering) {
-        self.used = 0;
-        // One that stands in a line stays there.
-        if !self.test && self.slot.is_none() {
-            self.ordering = ordering;
-        }
-        self.schedule(now, Trigger::Manual);
+        Pointer { log: self.log, delivery: self.id, generation: Some(self.generation) }
     }
 }

@@ -32,6 +32,10 @@ pub struct Event {
     pub fingerprint: Option<Uid>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub test: bool,
+    /// Whether the tenant's plan and profile let it see this event when it was published. Format 1 did not
+    /// record that.
+    #[serde(rename = "seen", default, skip_serializing_if = "is_default")]
+    pub is_visible: Option<bool>,
     #[serde(rename = "to")]
     pub targets: Vec<Target>,
 }

@@ -2,12 +2,13 @@
 //!
 //! An operator publishes an [`Event`] for a [`Tenant`]. Each of the tenant's matching [`Webhook`]s
 //! gets one [`Delivery`], which makes [`Attempt`]s until it is finished. A [`Profile`] is the
-//! contract that the receiver sees, and [`next::after_attempt`] decides what follows each attempt.
+//! contract that the receiver sees, and [`machine::transition`] decides every change to a delivery.
 //!
 //! The records' serde forms are the stored format: a field may be added with a default, but never
 //! renamed or given another meaning.
 
 mod attempt;
+mod compat;
 mod delivery;
 mod event;
 mod filter;
@@ -15,8 +16,11 @@ pub mod header;
 mod id;
 mod job;
 pub mod limits;
+pub mod machine;
+mod masking;
 mod name;
 pub mod next;
+mod plan;
 pub mod profile;
 mod tenant;
 pub mod text;
@@ -24,19 +28,22 @@ mod time;
 mod webhook;
 
 pub use attempt::{Attempt, Failure, FailureKind, Trigger};
+pub use compat::*;
 pub use delivery::{Delivery, Pointer, State, Status};
 pub use event::{Attributes, Event, Target};
 pub use filter::{Filter, Json};
 pub use id::{DeliveryId, EventId, IdFormat, LogId, Tag, Uid};
-pub use job::{Job, Replay, Takes, Task};
+pub use job::{ApplySettings, Backlog, Format1ReplayKind, Job, Replay, Task};
+pub use masking::mask_url_token;
 pub use name::{EventType, ProfileName, TenantId, WebhookId};
+pub use plan::TenantPlan;
 pub use profile::{Profile, Revision};
 pub use tenant::{Tenant, TenantKey};
 pub use time::{Span, Time};
 pub use webhook::{Credentials, EventPattern, Failing, Mode, Ordering, Rate, Sealed, Webhook};
 
-/// The version of the stored format: rows, messages and schedules.
-pub const FORMAT: u32 = 1;
+/// The newest version of the stored format that this release can read. See `docs/storage.md`.
+pub const FORMAT: u32 = 2;
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()

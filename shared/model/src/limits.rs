@@ -6,7 +6,9 @@ pub const DATA_BYTES: usize = 1 << 20;
 pub const DATA_DEPTH: usize = 128;
 pub const REQUEST_BYTES: usize = 4 << 20;
 pub const BATCH_EVENTS: usize = 100;
-pub const BATCH_DELIVERIES: usize = 1000;
+/// The most deliveries that one tenant's events can make in one batch.
+pub const BATCH_DELIVERIES: usize = 5000;
+pub const ACKNOWLEDGEMENTS: usize = 1000;
 pub const IDEMPOTENCY_KEY_CHARS: usize = 256;
 pub const ATTRIBUTES: usize = 50;
 pub const ATTRIBUTES_BYTES: usize = 8 << 10;

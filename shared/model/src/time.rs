@@ -133,7 +133,7 @@ impl Span {
         Self::seconds(count.saturating_mul(86_400))
     }
 
-    pub fn as_micros(self) -> u64 {
+    pub const fn as_micros(self) -> u64 {
         self.0
     }
 

@@ -1,10 +1,14 @@
+use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use crate::{EventType, Filter, LogId, Profile, ProfileName, TenantId, Time, WebhookId, is_default, limits};
+use crate::{
+    EventType, Filter, LogId, Profile, ProfileName, TenantId, Time, WebhookId, is_default, limits,
+    mask_url_token,
+};
 
 /// A tenant's subscription.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -12,7 +16,8 @@ pub struct Webhook {
     pub id: WebhookId,
     pub tenant: TenantId,
     pub log: LogId,
-    /// As it was typed, with any password masked. Empty if it is polled.
+    /// `url`, `mode` and part of `credentials` are the stored form of the webhook's destination, and only
+    /// `Destination` in the egress crate writes them. Show this only through [`Webhook::masked_url`].
     pub url: String,
     #[serde(default, skip_serializing_if = "is_default")]
     pub name: Option<String>,
@@ -59,6 +64,17 @@ impl Webhook {
         self.is_enabled() && !self.suspended
     }
 
+    /// The URL as it was typed, with its credentials masked. It is empty for an inbox.
+    pub fn masked_url(&self) -> Cow<'_, str> {
+        mask_url_token(&self.url, None)
+    }
+
+    /// Whether a release that knows only format 1 would misread this webhook. It would send a masked user
+    /// name as it stands.
+    pub fn needs_format_2(&self) -> bool {
+        self.url.split_once("://").is_some_and(|(_, rest)| rest.starts_with(Credentials::MASK))
+    }
+
     /// An inbox needs no order. A rate limit cannot be held on the FIFO queue, so if a change of profile
     /// brings the two together, the stronger order stands in.
     pub fn ordering_under(&self, profile: &Profile) -> Ordering {
@@ -78,6 +94,9 @@ impl Webhook {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Failing {
     pub since: Time,
+    /// Approximately when the latest failure was, if that is not `since`.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub latest: Option<Time>,
     /// Counted only under a profile that disables by it.
     pub dead: u32,
 }
@@ -148,6 +167,9 @@ pub struct Credentials {
     /// The URL's password, percent-encoded as it was typed.
     #[serde(default, skip_serializing_if = "is_default")]
     pub password: Option<String>,
+    /// The URL's user name, percent-encoded as it was typed, if that is itself a secret.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub token: Option<String>,
 }
 
 impl Credentials {

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use hookwright_model::{
-    Attributes, Event, EventType, Json, Ordering, Profile, ProfileName, Span, Target, TenantId, Time, Uid,
-    Webhook,
+    Attributes, Event, EventType, Json, Ordering, Profile, ProfileName, Span, Target, TenantId, TenantPlan,
+    Time, Uid, Webhook,
 };
 use hookwright_store::{Contract, Result, Roster, Store};
 
@@ -65,6 +65,10 @@ impl Audience {
         webhook.profile.as_ref().and_then(|name| self.overrides.get(name)).unwrap_or(&self.contract)
     }
 
+    pub fn tenant_plan(&self) -> TenantPlan {
+        TenantPlan::of(&self.roster.tenant, &self.contract.profile)
+    }
+
     pub fn plan<'a>(&self, store: &Store, draft: Draft<'a>) -> Plan<'a> {
         let data = draft.data;
         let mut plan = self.untargeted(store, draft);
@@ -72,7 +76,8 @@ impl Audience {
         let is_filtered = self.roster.webhooks.iter().any(|webhook| webhook.filter.is_some());
         let whole = if is_filtered { whole(&plan.event, data) } else { String::new() };
         let whole = Json::new(&whole);
-        for webhook in self.roster.webhooks.iter().filter(|_| self.roster.tenant.webhooks_enabled) {
+        let (tenant_plan, active) = (self.tenant_plan(), self.roster.active());
+        for webhook in self.roster.webhooks.iter().filter(|webhook| tenant_plan.covers(webhook, active)) {
             let profile = &*self.contract_of(webhook).profile;
             let passes = || webhook.filter.as_ref().is_none_or(|filter| filter.matches(&whole));
             if webhook.wants(&plan.event.event_type) && profile.knows(&plan.event.event_type) && passes() {
@@ -117,6 +122,7 @@ impl Audience {
             attributes: tenant.attributes.clone().into_iter().chain(draft.attributes).collect(),
             event_type: draft.event_type,
             test: false,
+            is_visible: Some(self.tenant_plan().allows_webhooks() && !settings.webhooks.admin_only),
             targets: Vec::new(),
         };
         Plan { event, data: draft.data, retention: settings.retention, refusal: None }

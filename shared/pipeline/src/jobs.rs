@@ -1,51 +1,98 @@
 //! Doing jobs. Any number of workers may run the same one.
 
+use futures_util::future::BoxFuture;
 use hookwright_model::{Attributes, EventType, Job, Task, TenantId};
 use hookwright_store::Result;
 
 use crate::{Audience, Draft, Pipeline, PublishError};
 
+#[derive(PartialEq)]
+enum Step {
+    Advanced,
+    /// There is nothing to do until things have settled.
+    Paused,
+    Done,
+}
+
+impl Step {
+    fn of_erasure(erased: usize, is_settled: bool) -> Self {
+        match (erased, is_settled) {
+            (0, true) => Self::Done,
+            (0, false) => Self::Paused,
+            _ => Self::Advanced,
+        }
+    }
+}
+
 impl Pipeline {
-    /// Takes up to `steps` steps of a stored job, each of about a hundred rows. True if it is done.
+    /// Takes up to `steps` steps of a stored job, each of about a hundred rows. Returns true if the job is done.
     pub async fn work(&self, job: &mut Job, steps: usize) -> Result<bool> {
-        // A write that was under way when a webhook was deleted can land after the first pass of
-        // erasing, so only a pass that begins after the job's head start ends it.
-        let is_last_pass = self.store.now() >= job.not_before;
+        // A write that was in flight when the job was created can land after the job's first pass, and the index
+        // can lag. So erasing and applying settings end only with a pass that begins after things have settled.
+        let is_settled = self.store.now() >= job.settles_at();
         for _ in 0..steps {
-            let has_more = match &mut job.task {
+            let step = match &mut job.task {
                 Task::Replay(replay) => {
-                    self.replay_batch(replay, job.id.time()).await?;
-                    !replay.batch.is_empty()
+                    self.replay_step(replay, job.id.time()).await?;
+                    if replay.batch.is_empty() { Step::Done } else { Step::Advanced }
                 }
-                Task::EraseLog(log) => self.store.erase_log(*log).await? > 0,
-                Task::EraseEvents(tenant) => self.store.erase_events(*tenant).await? > 0,
-                Task::Announce { event_type, data } => {
-                    self.announce(job.id.to_string(), event_type, data).await.map(|()| false)?
+                Task::ApplySettings(walk) => {
+                    walk.is_last_pass |= is_settled && walk.batch.is_empty();
+                    self.apply_settings_step(walk).await?;
+                    match (walk.batch.is_empty(), walk.is_last_pass) {
+                        (true, true) => Step::Done,
+                        (true, false) if !is_settled => Step::Paused,
+                        _ => Step::Advanced,
+                    }
+                }
+                Task::EraseLog(log) => Step::of_erasure(self.store.erase_log(*log).await?, is_settled),
+                Task::EraseEvents(tenant) => {
+                    Step::of_erasure(self.store.erase_events(*tenant).await?, is_settled)
+                }
+                Task::Notify { event_type, data } => {
+                    self.notify(job.id.to_string(), event_type, data).await.map(|()| Step::Done)?
                 }
             };
-            match (&job.task, has_more) {
-                (Task::Replay(_), true) => self.store.save_job(job).await?,
-                (_, true) => {}
-                (Task::EraseLog(_) | Task::EraseEvents(_), false) if !is_last_pass => return Ok(false),
-                (_, false) => return self.store.delete_job(job).await.map(|()| true),
+            let has_cursor = matches!(job.task, Task::Replay(_) | Task::ApplySettings(_));
+            if step == Step::Paused {
+                job.not_before = job.settles_at();
+            }
+            match step {
+                Step::Done => return self.store.delete_job(job).await.map(|()| true),
+                _ if has_cursor => self.store.save_job(job).await?,
+                _ => {}
+            }
+            if step == Step::Paused {
+                return Ok(false);
             }
         }
-        if !is_last_pass && matches!(job.task, Task::Replay(_)) {
-            job.not_before = self.store.now();
-            self.store.save_job(job).await?;
+        if self.store.now() < job.not_before {
+            self.hand_over(job).await?;
         }
         Ok(false)
     }
 
+    /// Lets the retry function continue at once with a job that its creator has no more time for.
+    async fn hand_over(&self, job: &mut Job) -> Result<()> {
+        if !matches!(job.task, Task::Replay(_) | Task::ApplySettings(_)) {
+            return Ok(());
+        }
+        job.not_before = self.store.now();
+        self.store.save_job(job).await
+    }
+
     /// Does the start of a job that was just stored. If that fails, the retry function does it later.
-    pub async fn begin(&self, job: &mut Job, steps: usize) -> bool {
-        self.work(job, steps).await.unwrap_or_else(|error| {
-            tracing::warn!(%error, job = %job.id, "job left to the retry function");
-            false
+    /// This is boxed because a job can change deliveries, and that can begin another job.
+    pub fn begin<'a>(&'a self, job: &'a mut Job, steps: usize) -> BoxFuture<'a, bool> {
+        Box::pin(async move {
+            self.work(job, steps).await.unwrap_or_else(|error| {
+                tracing::warn!(%error, job = %job.id, "job left to the retry function");
+                false
+            })
         })
     }
 
-    async fn announce(&self, key: String, event_type: &EventType, data: &serde_json::Value) -> Result<()> {
+    async fn notify(&self, key: String, event_type: &EventType, data: &serde_json::Value) -> Result<()> {
         let Some(audience) = Audience::read(&self.store, &TenantId::operator()).await? else { return Ok(()) };
         let draft = Draft {
             event_type: event_type.clone(),

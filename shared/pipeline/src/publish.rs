@@ -2,10 +2,10 @@
 //! idempotency key finishes what a crashed publish began.
 
 use futures_util::{StreamExt, TryStreamExt, stream};
-use hookwright_model::{Delivery, Event, Mode, State, Target};
-use hookwright_store::{Error, Result, TRIES, Wake};
+use hookwright_model::{Delivery, Event, Target};
+use hookwright_store::{Error, Result, Wake};
 
-use crate::{Audience, Pipeline, Plan, Refusal, SIDE_BY_SIDE, nudge};
+use crate::{Audience, MAX_CONCURRENT_WRITES, Pipeline, Plan, Refusal};
 
 /// An event that is stored with all of its deliveries. The caller sets the wakes.
 pub struct Recorded {
@@ -27,7 +27,7 @@ pub enum PublishError {
 impl Pipeline {
     pub async fn publish(&self, audience: &Audience, plan: Plan<'_>) -> Result<Recorded, PublishError> {
         let recorded = self.record(audience, plan).await?;
-        self.wake_or_leave(&recorded.wakes).await;
+        self.set_timer_or_leave(&recorded.wakes).await;
         Ok(recorded)
     }
 
@@ -37,15 +37,15 @@ impl Pipeline {
         let event = first.unwrap_or(plan.event);
         let writes: Vec<_> =
             event.targets.iter().map(|target| self.add_delivery(audience, &event, target)).collect();
-        let wakes: Vec<_> = stream::iter(writes).buffered(SIDE_BY_SIDE).try_collect().await?;
+        let wakes: Vec<_> = stream::iter(writes).buffered(MAX_CONCURRENT_WRITES).try_collect().await?;
         Ok(Recorded { event, wakes: wakes.into_iter().flatten().collect(), is_repeat })
     }
 
     /// If this is a repeat, the event as it was first stored.
     async fn add_event(&self, plan: &Plan<'_>) -> Result<Option<Event>, PublishError> {
         let Plan { event, data, retention, refusal } = plan;
-        let mut expired = None;
-        for _ in 0..TRIES {
+        let (mut expired, mut retries) = (None, self.store.retries());
+        loop {
             let until = event.accepted_at + *retention;
             if refusal.is_none() && self.store.add_event(event, data, until, expired).await?.is_done() {
                 return Ok(None);
@@ -61,45 +61,28 @@ impl Pipeline {
                 }
                 (Some(_), _) => return Err(PublishError::KeyReused),
                 (None, Some(refusal)) => return Err(PublishError::Refused(refusal.clone())),
-                (None, None) => {}
+                (None, None) => retries.back_off().await?,
             }
         }
-        Err(Error::Contended.into())
     }
 
-    async fn add_delivery(
-        &self,
-        audience: &Audience,
-        event: &Event,
-        target: &Target,
-    ) -> Result<Option<Wake>> {
+    async fn add_delivery(&self, audience: &Audience, event: &Event, target: &Target) -> Result<Vec<Wake>> {
         let retention = self.store.revision(&target.profile).await?.settings.retention;
-        let mut delivery = Delivery::new(event, target, event.accepted_at + retention);
+        let delivery = Delivery::new(event, target, event.accepted_at + retention);
         if delivery.keep_until <= self.store.now() {
             // A late repeat must not send again what has been sent and has expired.
-            return Ok(None);
+            return Ok(Vec::new());
         }
-        // A repeat's event can name a webhook that is newer than the audience, or one that is gone.
-        let (is_held, mode) =
-            match audience.roster.webhooks.iter().find(|webhook| webhook.log == delivery.log) {
-                Some(webhook) => (!webhook.is_receiving() && !event.test, webhook.mode),
-                None if self.store.webhook_of(&delivery).await?.is_some() => (false, Mode::Push),
-                None => return Ok(None),
-            };
-        let due = delivery.state;
-        if is_held {
-            delivery.state = State::Held { since: event.accepted_at };
-        } else if mode == Mode::Poll {
-            delivery.state = State::Inbox;
-        }
+        // A repeat's event can name a webhook that is newer than the audience, or one that has been deleted.
+        let known = audience.roster.webhooks.iter().find(|webhook| webhook.log == delivery.log);
+        let newer = if known.is_none() { self.store.webhook_of(&delivery).await? } else { None };
+        let Some(webhook) = known.or(newer.as_ref()) else { return Ok(Vec::new()) };
         let (log, id) = (delivery.log, delivery.id);
-        match self.store.add_delivery(delivery).await? {
-            Some(added) if is_held => Box::pin(self.release_if_enabled(added, due)).await,
-            Some(added) => Ok(Wake::of(&added)),
-            None => {
-                let untried = self.store.delivery(log, id).await?.filter(|found| found.attempts == 0);
-                Ok(untried.and_then(|found| nudge(&found)))
-            }
+        if let Some(added) = self.add(delivery, webhook).await? {
+            return Ok(added.wakes);
         }
+        // An earlier publish stored it, and may have crashed before it set the timer.
+        let untried = self.store.delivery(log, id).await?.filter(|found| found.attempts == 0);
+        Ok(untried.and_then(|found| Wake::backup(&found)).into_iter().collect())
     }
 }

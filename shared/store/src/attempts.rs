@@ -20,6 +20,7 @@ impl Store {
             let _ = self.table.write(Write::Put(row, Condition::Any)).await?;
         }
         delivery.latest = is_small.then(|| attempt.clone());
+        delivery.latest_nonce = (!is_small).then_some(attempt.nonce);
         delivery.attempts += 1;
         Ok(())
     }
@@ -31,9 +32,9 @@ impl Store {
             let rows = self.query(&attempts_query(delivery, READ_AT_MOST).descending()).await?;
             attempts.extend(rows.into_iter().map(|attempt| attempt.value));
         }
-        attempts.sort_by_key(|attempt| (attempt.place, attempt.at, attempt.nonce));
-        attempts.dedup_by_key(|attempt| (attempt.place, attempt.nonce));
-        let first = attempts.first().map_or(1, |attempt| attempt.place);
+        attempts.sort_by_key(|attempt| (attempt.number, attempt.at, attempt.nonce));
+        attempts.dedup_by_key(|attempt| (attempt.number, attempt.nonce));
+        let first = attempts.first().map_or(1, |attempt| attempt.number);
         Ok((first..).zip(attempts).collect())
     }
 

@@ -1,12 +1,14 @@
 //! An event's row holds its `data`, compressed. Data too large for one row goes in parts.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::sync::Arc;
 
 use futures_util::future::try_join_all;
-use hookwright_model::profile::Subject;
-use hookwright_model::{Delivery, Event, Profile, Tag, Time, Uid};
+use hookwright_model::profile::{Occasion, Rendered, Subject};
+use hookwright_model::{Delivery, Event, EventType, Profile, Tag, Time, Uid, mask_url_token};
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use zstd::bulk::{Compressor, Decompressor};
 
 use crate::{Condition, Error, Key, Outcome, Result, Row, Store, Version, Write, keys};
@@ -19,6 +21,15 @@ thread_local! {
     // Setting one up costs more than compressing a small event.
     static COMPRESSOR: RefCell<Compressor<'static>> = RefCell::new(Compressor::new(LEVEL).expect("the level is valid"));
     static DECOMPRESSOR: RefCell<Decompressor<'static>> = RefCell::default();
+}
+
+fn compress(data: &str) -> Result<Vec<u8>> {
+    let packed = COMPRESSOR.with_borrow_mut(|zstd| zstd.compress(data.as_bytes()));
+    packed.map_err(|error| Error::Unavailable(format!("compression failed: {error}")))
+}
+
+fn decompress(packed: &[u8], bytes: usize) -> Option<String> {
+    String::from_utf8(DECOMPRESSOR.with_borrow_mut(|zstd| zstd.decompress(packed, bytes)).ok()?).ok()
 }
 
 #[derive(Serialize, Deserialize)]
@@ -56,6 +67,10 @@ pub struct Contents {
 }
 
 impl Contents {
+    pub fn render(&self, delivery: &Delivery, occasion: Occasion) -> Rendered {
+        self.profile.render(&self.subject(delivery), occasion)
+    }
+
     pub fn subject<'a>(&'a self, delivery: &'a Delivery) -> Subject<'a> {
         Subject { event: &self.event, data: &self.data, webhook: &delivery.webhook, delivery: delivery.id }
     }
@@ -89,8 +104,7 @@ impl Store {
             let Some(part) = self.table.get(key).await? else { return Ok(None) };
             packed.extend(part.blob);
         }
-        let data = DECOMPRESSOR.with_borrow_mut(|zstd| zstd.decompress(&packed, stored.bytes)).ok();
-        let data = data.and_then(|bytes| String::from_utf8(bytes).ok());
+        let data = decompress(&packed, stored.bytes);
         data.map(Some).ok_or_else(|| Error::Unreadable(format!("the data of event {}", stored.event.id)))
     }
 
@@ -102,9 +116,7 @@ impl Store {
         until: Time,
         replaces: Option<Version>,
     ) -> Result<Outcome> {
-        let packed = COMPRESSOR.with_borrow_mut(|zstd| zstd.compress(data.as_bytes()));
-        let mut packed =
-            packed.map_err(|error| Error::Unavailable(format!("compressing failed: {error}")))?;
+        let mut packed = compress(data)?;
         let key = keys::event(event.tenant_tag, event.id.uid());
         let mut parts = None;
         if packed.len() > PART_BYTES {
@@ -117,7 +129,8 @@ impl Store {
             parts = Some((digest, try_join_all(packed.chunks(PART_BYTES).enumerate().map(put)).await?.len()));
             packed = Vec::new();
         }
-        let row = Row { blob: packed, ..self.row(key, &Doc { event, bytes: data.len(), parts }) };
+        let index = Some(keys::event_in_list(event));
+        let row = Row { blob: packed, index, ..self.row(key, &Doc { event, bytes: data.len(), parts }) };
         self.table.write(Write::Put(row.expiring(until), Condition::unchanged(replaces))).await
     }
 
@@ -131,6 +144,33 @@ impl Store {
             }
         }
         self.extend_row(stored.row, until).await
+    }
+
+    /// Adds an event of format 1 to the index. Returns `None` for an event that is in it, and for a part.
+    pub(crate) fn upgraded_event(&self, row: &Row) -> Result<Option<Row>> {
+        if row.index.is_some() || row.key.sort.contains('#') {
+            return Ok(None);
+        }
+        let Doc { event, mut bytes, parts } = row.read::<Doc<Event>>()?.value;
+        let mut blob = row.blob.clone();
+        // This operational event quotes the webhook's URL, which format 1 could leave a token in.
+        if event.tenant.is_operator() && event.event_type == EventType::webhook_disabled() {
+            let data = decompress(&blob, bytes).and_then(|data| serde_json::from_str::<Value>(&data).ok());
+            if let Some(mut data) = data
+                && let Some(Cow::Owned(masked)) = data["url"].as_str().map(|url| mask_url_token(url, None))
+            {
+                data["url"] = masked.into();
+                let data = data.to_string();
+                (blob, bytes) = (compress(&data)?, data.len());
+            }
+        }
+        let index = Some(keys::event_in_list(&event));
+        Ok(Some(Row {
+            blob,
+            index,
+            expires: row.expires,
+            ..self.row(row.key.clone(), &Doc { event, bytes, parts })
+        }))
     }
 
     /// Erases some of a tenant's events, and says how many.

@@ -1,21 +1,23 @@
-use hookwright_model::{Job, Span, Task, Uid};
+use hookwright_model::{Job, Task, Time, Uid};
 
-use crate::{Condition, Query, Result, Store, Write, keys};
-
-/// Whoever makes a job has this long to do it before the retry function steps in.
-const HEAD_START: Span = Span::minutes(1);
+use crate::{Condition, Query, Result, Row, Store, Stored, Write, keys};
 
 impl Store {
     /// A job that is not stored yet.
     pub fn new_job(&self, task: Task) -> Job {
-        let now = self.now();
-        Job { id: self.random.uid().at(now), not_before: now + HEAD_START, task }
+        let job = Job { id: self.random.uid().at(self.now()), not_before: Time::EPOCH, task };
+        Job { not_before: job.settles_at(), ..job }
     }
 
     /// Oldest first.
     pub async fn jobs(&self, after: Option<Uid>, limit: usize) -> Result<Vec<Job>> {
         let query = Query::all(keys::JOBS, limit).after(after.map(|id| id.to_string()).as_deref());
-        Ok(self.query(&query).await?.into_iter().map(|job| job.value).collect())
+        Ok(self
+            .query(&query)
+            .await?
+            .into_iter()
+            .map(|job: Stored<Job>| Job { task: job.value.task.upgrade(), ..job.value })
+            .collect())
     }
 
     pub async fn add_job(&self, job: &Job) -> Result<()> {
@@ -24,14 +26,18 @@ impl Store {
 
     /// Saves its progress, unless another worker has finished it.
     pub async fn save_job(&self, job: &Job) -> Result<()> {
-        self.table.write(Write::Put(self.row(keys::job(job.id), job), Condition::Present)).await.map(drop)
+        self.table.write(Write::Put(self.job_row(job), Condition::Present)).await.map(drop)
     }
 
     pub async fn delete_job(&self, job: &Job) -> Result<()> {
         self.table.write(Write::Delete(keys::job(job.id), Condition::Any)).await.map(drop)
     }
 
+    fn job_row(&self, job: &Job) -> Row {
+        self.row(keys::job(job.id), job).stamped(job.task.needs_format_2())
+    }
+
     pub(crate) fn put_job(&self, job: &Job) -> Write {
-        Write::Put(self.row(keys::job(job.id), job), Condition::Any)
+        Write::Put(self.job_row(job), Condition::Any)
     }
 }

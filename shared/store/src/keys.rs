@@ -3,7 +3,8 @@
 //! What people name is always the last part of a key, so no name can pass for another key.
 
 use hookwright_model::{
-    Attempt, DeliveryId, LogId, ProfileName, Tag, Tenant, TenantId, Time, Uid, WebhookId,
+    Attempt, DeliveryId, Event, Failing, LogId, ProfileName, Status, Tag, Tenant, TenantId, Time, Uid,
+    WebhookId,
 };
 
 use crate::Key;
@@ -19,11 +20,14 @@ text
 
 pub const DUE_SHARDS: u64 = 32;
 pub const EVENT_SHARDS: u8 = 16;
+/// A partition of the index takes 1,000 writes a second, and listing a tenant's events reads every shard.
+pub const EVENT_LIST_SHARDS: u8 = 4;
 
 pub const TENANTS: &str = "tenants";
 pub const JOBS: &str = "jobs";
 pub const PROFILES: &str = "profiles";
-pub const SLOT: &str = "slot#";
+pub const FAILING: &str = "failing";
+pub const QUEUE_POSITION: &str = "slot#";
 
 // In a tenant's partition these sort in this order, so one query reads the tenant and its webhooks.
 pub const KEY: &str = "key#";
@@ -72,6 +76,28 @@ pub fn event(tenant: Tag, event: Uid) -> Key {
     Key::new(event_partition(tenant, event.bytes()[15] % EVENT_SHARDS), event.to_string())
 }
 
+/// The tenant and event that an event's row or one of its parts belongs to.
+pub fn read_event(key: &Key) -> Option<(Tag, Uid)> {
+    let (tenant, _) = key.partition.strip_prefix("e#")?.split_once('#')?;
+    Some((tenant.parse().ok()?, key.sort.split('#').next()?.parse().ok()?))
+}
+
+pub fn event_list_partition(tenant: Tag, shard: u8) -> String {
+    text!("ev#{tenant}#{shard}")
+}
+
+/// An event's entry in the index, which sorts a tenant's events by time.
+pub fn event_in_list(event: &Event) -> Key {
+    let id = event.id.uid();
+    let partition = event_list_partition(event.tenant_tag, id.bytes()[15] % EVENT_LIST_SHARDS);
+    Key::new(partition, text!("{}{id}", time(event.accepted_at)))
+}
+
+/// A webhook's entry in the index while its last attempt has failed.
+pub fn webhook_in_failing_list(log: LogId, failing: Failing) -> Key {
+    Key::new(FAILING, text!("{}{log}", time(failing.since)))
+}
+
 /// `digest` is of the whole data, so two publishes that race for one id cannot mix their parts.
 pub fn event_part(event: &Key, digest: Uid, number: usize) -> Key {
     Key::new(&event.partition, text!("{}#{digest}#{number}", event.sort))
@@ -94,7 +120,12 @@ pub fn attempt_partition(log: LogId) -> String {
 }
 
 pub fn attempt(log: LogId, id: DeliveryId, attempt: &Attempt) -> Key {
-    Key::new(attempt_partition(log), text!("{}#{:08x}#{:08x}", id.0, attempt.place, attempt.nonce))
+    Key::new(attempt_partition(log), text!("{}#{:08x}#{:08x}", id.0, attempt.number, attempt.nonce))
+}
+
+pub fn read_attempt(key: &Key) -> Option<(LogId, DeliveryId)> {
+    let id = key.sort.split('#').next()?.parse().ok()?;
+    Some((key.partition.strip_prefix("a#")?.parse().ok()?, DeliveryId(id)))
 }
 
 /// One webhook's deliveries share a shard, so that they can be read back in order.
@@ -104,6 +135,12 @@ pub fn due_shard(log: LogId) -> u64 {
 
 pub fn due_partition(shard: u64) -> String {
     text!("due#{shard}")
+}
+
+/// The prefix of the entries in a due partition for one webhook's deliveries, or for those with one status.
+pub fn due_group(log: LogId, status: Option<Status>) -> String {
+    let status = status.map_or("", |status| if status == Status::Retrying { "r" } else { "p" });
+    text!("w{}{status}", log.webhook)
 }
 
 pub fn dead_partition(log: LogId) -> String {
@@ -118,20 +155,28 @@ pub fn inbox_partition(log: LogId) -> String {
     text!("in#{log}")
 }
 
-pub fn line_partition(log: LogId) -> String {
+pub fn queue_partition(log: LogId) -> String {
     text!("l#{log}")
 }
 
-pub fn line_counter(log: LogId) -> Key {
-    Key::new(line_partition(log), "tail")
+pub fn queue_counter(log: LogId) -> Key {
+    Key::new(queue_partition(log), "tail")
 }
 
-pub fn slot(log: LogId, number: u64) -> Key {
-    Key::new(line_partition(log), text!("{SLOT}{number:016x}"))
+pub fn queue_position(log: LogId, number: u64) -> Key {
+    Key::new(queue_partition(log), text!("{QUEUE_POSITION}{number:016x}"))
 }
 
 pub fn counter(log: LogId, name: &str) -> Key {
     Key::new(text!("n#{log}"), name)
+}
+
+pub fn allowance(tenant: Tag, name: &str) -> Key {
+    Key::new(text!("n#{tenant}"), name)
+}
+
+pub fn migration() -> Key {
+    Key::new("format", "2")
 }
 
 pub fn job(id: Uid) -> Key {

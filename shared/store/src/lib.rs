@@ -6,26 +6,32 @@
 //! cannot reach another's data.
 
 mod attempts;
+mod backlog;
+mod compat;
 mod deliveries;
 mod due;
 mod error;
 mod events;
 mod jobs;
 mod keys;
-mod line;
 mod log;
 mod message;
 mod ports;
 mod profiles;
 mod rate;
 mod retention;
+mod retries;
 mod seal;
 mod store;
+mod strict_queue;
 mod tenant_keys;
 mod tenants;
+mod upgrade;
 mod webhooks;
 
-pub use due::Due;
+pub use compat::*;
+pub use deliveries::{Alongside, Saved};
+pub use due::{Due, DueScan};
 pub use error::{Error, Result};
 pub use events::{Contents, StoredEvent};
 pub use keys::DUE_SHARDS;
@@ -36,6 +42,9 @@ pub use ports::random::{Random, SystemRandom};
 pub use ports::table::{Addition, Condition, Hint, Key, Outcome, Query, Row, Table, Version, Write};
 pub use ports::timer::{Timer, Wake};
 pub use profiles::{Contract, ProfileHead, Shelf};
+pub use rate::Allowance;
+pub use retries::Retries;
 pub use seal::Sealer;
-pub use store::{Store, Stored, TRIES};
+pub use store::{Store, Stored};
 pub use tenants::Roster;
+pub use upgrade::{MigrationProgress, Partition};

@@ -1,18 +1,18 @@
-//! Searching one webhook's deliveries.
+//! Searching one webhook's deliveries, newest first.
 
 use std::collections::BTreeSet;
 
-use hookwright_model::{
-    Delivery, DeliveryId, EventType, LogId, Replay, Span, State, Status, Takes, Time, Uid,
-};
+use hookwright_model::{Delivery, DeliveryId, EventType, LogId, Span, Status, Time, Uid};
 
-use crate::{Due, Key, Query, Result, Store, Stored, keys};
+use crate::{DueScan, Query, Result, Store, Stored, keys};
 
-/// After this long, a search answers with what it has, if it has anything.
-const SOON: Span = Span::seconds(2);
-/// After this long, it gives up: a request has 30 seconds.
-const AT_LAST: Span = Span::seconds(20);
-const PAGE: usize = 500;
+/// After this long, a search returns what it has found, if it has found anything.
+const SOFT_TIME_LIMIT: Span = Span::seconds(2);
+/// After this long, a search gives up, because a request has only 30 seconds.
+const HARD_TIME_LIMIT: Span = Span::seconds(20);
+const MAX_PAGE: usize = 500;
+/// A backlog of more than this many deliveries is first looked for in the log itself.
+const LARGE_BACKLOG: usize = 2000;
 
 #[derive(Clone, Debug, Default)]
 pub struct LogFilter {
@@ -23,37 +23,46 @@ pub struct LogFilter {
 }
 
 pub struct LogPage {
-    /// Newest first. It is empty with `more` only when the search ran out of time.
+    /// Newest first. It is empty while `more` is true only if the search ran out of time.
     pub deliveries: Vec<Delivery>,
     pub more: bool,
     /// How far back the search went.
     pub reached: Option<DeliveryId>,
 }
 
+/// Deliveries that might match a filter.
+struct Candidates {
+    deliveries: Vec<Stored<Delivery>>,
+    /// The id to continue from, or `None` if there are no more.
+    last: Option<DeliveryId>,
+}
+
 impl LogFilter {
-    fn admits(&self, delivery: &Delivery) -> bool {
+    fn matches(&self, delivery: &Delivery) -> bool {
         self.status.is_none_or(|status| status == delivery.status())
             && self.event_type.as_ref().is_none_or(|wanted| *wanted == delivery.event_type)
     }
 
-    /// The first and last id in the range. Times are shown to the millisecond, so `until` takes in its own.
+    /// The first and last id in the time range. Times are shown to the millisecond, so `until` includes the
+    /// whole of its millisecond.
     fn ids(&self) -> (Uid, Uid) {
         let end = |until: Time| Uid::MAX.at(Time::from_micros(until.millis() * 1000 + 999));
         (self.since.map_or(Uid::MIN, |since| Uid::MIN.at(since)), self.until.map_or(Uid::MAX, end))
     }
 
-    fn query(&self, partition: String, after: Option<DeliveryId>, limit: usize) -> Query {
+    pub(crate) fn oldest_first(&self, partition: String, limit: usize) -> Query {
         let (first, last) = self.ids();
-        let after = after.map(|id| id.0.to_string());
-        Query::all(partition, limit)
-            .between(&first.to_string(), &last.to_string())
-            .descending()
-            .after(after.as_deref())
+        Query::all(partition, limit).between(&first.to_string(), &last.to_string())
+    }
+
+    fn newest_first(&self, partition: String, after: Option<DeliveryId>, limit: usize) -> Query {
+        self.oldest_first(partition, limit).descending().after(after.map(|id| id.0.to_string()).as_deref())
     }
 }
 
 impl Store {
-    /// Up to `limit` deliveries older than `after`. For a status that is in the index, it reads no others.
+    /// Returns up to `limit` deliveries that are older than `after`. A filter on `pending`, `retrying`, `dead`
+    /// or `held` costs time in proportion to this webhook's deliveries with that status.
     pub async fn log(
         &self,
         log: LogId,
@@ -63,141 +72,98 @@ impl Store {
     ) -> Result<LogPage> {
         let started = self.now();
         let mut page = LogPage { deliveries: Vec::new(), more: true, reached: after };
-        // One more than is wanted tells whether there are more.
+        // Reading one more than is wanted shows whether there are more.
         let mut step = limit + 1;
         loop {
-            let (found, last) = self.candidates(log, filter, page.reached, step).await?;
-            page.deliveries
-                .extend(found.into_iter().map(|found| found.value).filter(|found| filter.admits(found)));
+            let Candidates { deliveries, last } = self.candidates(log, filter, page.reached, step).await?;
+            page.deliveries.extend(
+                deliveries.into_iter().map(|found| found.value).filter(|found| filter.matches(found)),
+            );
             page.reached = last.or(page.reached);
             page.more = last.is_some() || page.deliveries.len() > limit;
-            let patience = if page.deliveries.is_empty() { AT_LAST } else { SOON };
-            if !page.more || page.deliveries.len() > limit || self.now().since(started) > patience {
+            let time_limit = if page.deliveries.is_empty() { HARD_TIME_LIMIT } else { SOFT_TIME_LIMIT };
+            if !page.more || page.deliveries.len() > limit || self.now().since(started) > time_limit {
                 page.deliveries.truncate(limit);
                 return Ok(page);
             }
-            step = (step * 4).min(PAGE);
+            step = (step * 4).min(MAX_PAGE);
         }
     }
 
-    /// The next deliveries that might pass the filter, and the id to go on from unless that was all.
     async fn candidates(
         &self,
         log: LogId,
         filter: &LogFilter,
         after: Option<DeliveryId>,
         limit: usize,
-    ) -> Result<(Vec<Stored<Delivery>>, Option<DeliveryId>)> {
+    ) -> Result<Candidates> {
+        let query = |partition| filter.newest_first(partition, after, limit);
         let ids = match filter.status {
-            Some(Status::Dead) => {
-                self.indexed(&filter.query(keys::dead_partition(log), after, limit)).await?
-            }
-            Some(Status::Held) => {
-                self.indexed(&filter.query(keys::held_partition(log), after, limit)).await?
-            }
-            Some(Status::Retrying) => self.newest_due(log, filter, after, limit).await?,
-            Some(Status::Pending) => {
-                let mut ids = BTreeSet::from_iter(self.newest_due(log, filter, after, limit).await?);
-                ids.extend(self.indexed(&filter.query(keys::inbox_partition(log), after, limit)).await?);
-                ids.into_iter().rev().take(limit).collect()
+            Some(Status::Dead) => self.indexed_ids(&query(keys::dead_partition(log))).await?,
+            Some(Status::Held) => self.indexed_ids(&query(keys::held_partition(log))).await?,
+            Some(Status::Pending | Status::Retrying) => {
+                return self.unfinished(log, filter, after, limit).await;
             }
             Some(Status::Succeeded | Status::Cancelled) | None => {
-                let mut found =
-                    self.query::<Delivery>(&filter.query(keys::log_partition(log), after, limit)).await?;
-                let last = found.get(limit - 1).map(|delivery| delivery.id);
-                found.retain(|delivery| self.is_kept(delivery));
-                return Ok((found, last));
+                return self.read_log(&query(keys::log_partition(log))).await;
             }
         };
-        Ok((self.deliveries_by_id(log, &ids).await?, ids.get(limit - 1).copied()))
+        self.read_candidates(log, &ids, limit).await
     }
 
-    async fn indexed(&self, query: &Query) -> Result<Vec<DeliveryId>> {
-        let hints = self.table.query_index(query).await?;
-        Ok(hints.iter().filter_map(|hint| keys::read_delivery(&hint.key)).map(|(_, id)| id).collect())
-    }
-
-    /// Those that are still in the log, in the order given.
-    pub async fn deliveries_by_id(&self, log: LogId, ids: &[DeliveryId]) -> Result<Vec<Stored<Delivery>>> {
-        self.deliveries(&ids.iter().map(|id| keys::delivery(log, *id)).collect::<Vec<Key>>()).await
-    }
-
-    /// The due index is by time and shared with other webhooks, so all of the shard's keys are read. Of
-    /// those `wanted`, it keeps the `limit` that are least by `rank`.
-    async fn scan_due<R: Ord>(
-        &self,
-        log: LogId,
-        limit: usize,
-        wanted: impl Fn(DeliveryId) -> bool,
-        rank: impl Fn(DeliveryId) -> R,
-    ) -> Result<Vec<DeliveryId>> {
-        let (mut kept, mut cursor) = (BTreeSet::new(), None);
-        loop {
-            let entries =
-                self.due(Due::shard(log), Time::EPOCH..=Time::MAX, cursor.as_ref(), PAGE * 10).await?;
-            for entry in entries.iter().filter(|entry| entry.log == log && wanted(entry.delivery)) {
-                if kept.insert((rank(entry.delivery), entry.delivery)) && kept.len() > limit {
-                    kept.pop_last();
-                }
-            }
-            cursor = entries.get(PAGE * 10 - 1).copied();
-            if cursor.is_none() {
-                return Ok(kept.into_iter().map(|(_, id)| id).collect());
-            }
-        }
-    }
-
-    async fn newest_due(
+    /// The index sorts these by due time, so finding the newest means reading all of the webhook's entries. When
+    /// there are many, the log itself usually fills the page sooner.
+    async fn unfinished(
         &self,
         log: LogId,
         filter: &LogFilter,
         after: Option<DeliveryId>,
         limit: usize,
-    ) -> Result<Vec<DeliveryId>> {
+    ) -> Result<Candidates> {
         let (first, last) = filter.ids();
-        let wanted = |id: DeliveryId| (first..=last).contains(&id.0) && after.is_none_or(|after| id < after);
-        self.scan_due(log, limit, wanted, std::cmp::Reverse).await
+        let is_in_range =
+            |id: &DeliveryId| (first..=last).contains(&id.0) && after.is_none_or(|after| *id < after);
+        let mut scan = DueScan::of_webhook(log, filter.status, Time::EPOCH..=Time::MAX);
+        let (mut newest, mut count) = (BTreeSet::new(), 0);
+        while let Some(entries) = scan.next(self).await? {
+            newest.extend(entries.iter().map(|due| due.delivery).filter(is_in_range));
+            while newest.len() > limit {
+                newest.pop_first();
+            }
+            if count <= LARGE_BACKLOG && count + entries.len() > LARGE_BACKLOG {
+                let found =
+                    self.read_log(&filter.newest_first(keys::log_partition(log), after, limit)).await?;
+                let has_status = |delivery: &Stored<Delivery>| Some(delivery.status()) == filter.status;
+                if found.last.is_none() || found.deliveries.iter().any(has_status) {
+                    return Ok(found);
+                }
+            }
+            count += entries.len();
+        }
+        if filter.status == Some(Status::Pending) {
+            newest.extend(
+                self.indexed_ids(&filter.newest_first(keys::inbox_partition(log), after, limit)).await?,
+            );
+        }
+        self.read_candidates(log, &newest.into_iter().rev().take(limit).collect::<Vec<_>>(), limit).await
     }
 
-    /// The oldest that have not been acknowledged. Fewer than `limit` means that there are no more.
-    pub async fn inbox(
-        &self,
-        log: LogId,
-        mut after: Option<DeliveryId>,
-        limit: usize,
-    ) -> Result<Vec<Delivery>> {
-        let mut found = Vec::new();
-        loop {
-            let query = Query::all(keys::inbox_partition(log), limit)
-                .after(after.map(|id| id.0.to_string()).as_deref());
-            let ids = self.indexed(&query).await?;
-            let read = self.deliveries_by_id(log, &ids).await?;
-            found.extend(read.into_iter().map(|read| read.value).filter(|read| read.state == State::Inbox));
-            after = ids.get(limit - 1).copied();
-            if after.is_none() || found.len() >= limit {
-                found.truncate(limit);
-                return Ok(found);
-            }
-        }
+    async fn read_log(&self, query: &Query) -> Result<Candidates> {
+        let mut deliveries = self.query::<Delivery>(query).await?;
+        let last = deliveries.get(query.limit - 1).map(|delivery| delivery.id);
+        deliveries.retain(|delivery| self.is_kept(delivery));
+        Ok(Candidates { deliveries, last })
     }
 
-    /// The ids of the next deliveries that a replay takes, oldest first.
-    pub async fn next_to_replay(&self, replay: &Replay, limit: usize) -> Result<Vec<DeliveryId>> {
-        let range = LogFilter { since: replay.since, until: replay.until, ..LogFilter::default() };
-        let after = replay.cursor.map(|id| id.0.to_string());
-        let mut ids = BTreeSet::new();
-        let partitions = match replay.takes {
-            Takes::Stranded => vec![keys::dead_partition(replay.log), keys::held_partition(replay.log)],
-            Takes::Inbox => vec![keys::inbox_partition(replay.log)],
-            Takes::Scheduled | Takes::Booked => {
-                return self.scan_due(replay.log, limit, |id| Some(id) > replay.cursor, |id| id).await;
-            }
-        };
-        for partition in partitions {
-            let query =
-                Query { descending: false, ..range.query(partition, None, limit) }.after(after.as_deref());
-            ids.extend(self.indexed(&query).await?);
-        }
-        Ok(ids.into_iter().take(limit).collect())
+    async fn read_candidates(&self, log: LogId, ids: &[DeliveryId], limit: usize) -> Result<Candidates> {
+        Ok(Candidates {
+            deliveries: self.deliveries_by_id(log, ids).await?,
+            last: ids.get(limit - 1).copied(),
+        })
+    }
+
+    pub(crate) async fn indexed_ids(&self, query: &Query) -> Result<Vec<DeliveryId>> {
+        let hints = self.table.query_index(query).await?;
+        Ok(hints.iter().filter_map(|hint| keys::read_delivery(&hint.key)).map(|(_, id)| id).collect())
     }
 }

@@ -5,6 +5,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Error, Result};
 
+/// Messages have not changed since format 1, so the previous release can still handle them during a deploy.
+const MESSAGE_FORMAT: u32 = 1;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Message {
     #[serde(flatten)]
@@ -23,7 +26,8 @@ struct Versioned<T> {
 
 impl Message {
     pub fn write(&self) -> String {
-        serde_json::to_string(&Versioned { v: FORMAT, message: self }).expect("a message has text keys")
+        serde_json::to_string(&Versioned { v: MESSAGE_FORMAT, message: self })
+            .expect("a message has text keys")
     }
 
     pub fn read(text: &str) -> Result<Self> {

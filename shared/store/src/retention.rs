@@ -1,24 +1,28 @@
-//! Nothing expires while an attempt is due.
+//! Nothing expires while an attempt still needs it.
 //!
-//! A delivery that is due has no expiry, but its event and earlier attempts do. Whoever sets a time
-//! near that expiry first puts it off.
+//! A delivery that awaits an attempt has no expiry, but its event and its earlier attempts do. Whoever schedules
+//! an attempt close to that expiry postpones the expiry first.
 
 use hookwright_model::{Delivery, Span, Time};
 
 use crate::attempts::attempts_query;
-use crate::{Condition, Error, Outcome, Result, Row, Store, TRIES, Write};
+use crate::{Alongside, Condition, Error, Key, Outcome, Result, Row, Store, Stored, Write, keys};
 
-/// How late an attempt can be, with nothing running at all, and still find its event.
+/// How late an attempt can be, during a complete outage, and still find its event.
 const MARGIN: Span = Span::days(1);
+/// A delivery that waits in a strict queue is woken this long before its event would expire.
+pub(crate) const RENEWAL_LEAD: Span = Span::hours(6);
 const PAGE: usize = 100;
 
 impl Store {
-    /// Makes all that `delivery` needs last well past `due`. The caller then saves the delivery.
+    /// Keeps everything that `delivery` needs until well after `due`. The caller then saves the delivery.
     pub async fn keep_past(&self, delivery: &mut Delivery, due: Time) -> Result<()> {
-        if due + MARGIN <= delivery.keep_until {
-            return Ok(());
-        }
-        for _ in 0..TRIES {
+        if due + MARGIN <= delivery.keep_until { Ok(()) } else { Box::pin(self.extend(delivery, due)).await }
+    }
+
+    async fn extend(&self, delivery: &mut Delivery, due: Time) -> Result<()> {
+        let mut retries = self.retries();
+        loop {
             let Some(stored) = self.event(delivery.log.tenant, delivery.event.uid()).await? else {
                 return Ok(());
             };
@@ -34,8 +38,53 @@ impl Store {
                 delivery.keep_until = until;
                 return Ok(());
             }
+            retries.back_off().await?;
         }
-        Err(Error::Contended)
+    }
+
+    /// Keeps the event of a delivery that waits in a strict queue from expiring, if that is about to happen.
+    pub async fn renew(&self, waiting: &Stored<Delivery>) -> Result<()> {
+        let now = self.now();
+        if now + RENEWAL_LEAD < waiting.keep_until {
+            return Ok(());
+        }
+        let mut renewed = waiting.value.clone();
+        self.keep_past(&mut renewed, now).await?;
+        renewed.keep_until = renewed.keep_until.max(now + RENEWAL_LEAD + RENEWAL_LEAD);
+        // After a conflict, whoever changed the delivery has taken over.
+        self.save_delivery(renewed, Some(waiting.version), Alongside::default()).await.map(drop)
+    }
+
+    /// Deletes a row that has expired. If an overdue attempt still needs it, its expiry is postponed instead.
+    pub async fn expire(&self, key: &Key) -> Result<()> {
+        let now = self.now();
+        let Some(row) = self.table.get(key).await? else { return Ok(()) };
+        if row.expires.is_none_or(|expires| expires > now) {
+            return Ok(());
+        }
+        let is_needed = match self.deliveries_that_need(key).await {
+            Ok(deliveries) => deliveries.iter().any(|delivery| delivery.awaits_attempt()),
+            // A damaged delivery may be repaired, and must not hold up the expiry of other rows.
+            Err(Error::Unreadable(_)) => true,
+            Err(error) => return Err(error),
+        };
+        // After a conflict the row has been changed, and is judged again at its new expiry.
+        if is_needed {
+            self.extend_row(row, now + MARGIN).await.map(drop)
+        } else {
+            self.table.write(Write::Delete(row.key, Condition::At(row.version))).await.map(drop)
+        }
+    }
+
+    async fn deliveries_that_need(&self, key: &Key) -> Result<Vec<Stored<Delivery>>> {
+        if let Some((log, id)) = keys::read_attempt(key) {
+            return self.deliveries_by_id(log, &[id]).await;
+        }
+        let Some((tenant, id)) = keys::read_event(key) else { return Ok(Vec::new()) };
+        match self.event(tenant, id).await? {
+            Some(stored) => self.deliveries_of(&stored.event).await,
+            None => Ok(Vec::new()),
+        }
     }
 
     async fn extend_attempts(&self, delivery: &Delivery, until: Time) -> Result<Outcome> {

@@ -9,8 +9,8 @@ use serde::de::DeserializeOwned;
 
 use crate::{Clock, Error, Key, Outcome, Query, Random, Result, Row, Table, Version, Write};
 
-/// How often a read, change and write is tried before [`Error::Contended`].
-pub const TRIES: usize = 200;
+/// How the document of a row starts if it needs format 2.
+const FORMAT_2_STAMP: &str = r#"{"f":2,"#;
 
 /// The model's records, in a [`Table`].
 #[derive(Clone)]
@@ -51,6 +51,19 @@ impl Row {
             Error::Unreadable(format!("row {partition} {sort}, column {}", error.column()))
         })?;
         Ok(Stored { value, version: self.version })
+    }
+
+    /// Makes releases that know only format 1 refuse this row, if they would otherwise misread it.
+    pub(crate) fn stamped(mut self, needs_format_2: bool) -> Self {
+        if needs_format_2 {
+            self.doc.replace_range(..1, FORMAT_2_STAMP);
+        }
+        self
+    }
+
+    /// The oldest format that can read this row correctly.
+    pub fn format(&self) -> u32 {
+        if self.doc.starts_with(FORMAT_2_STAMP) { 2 } else { 1 }
     }
 
     pub(crate) fn expiring(self, time: Time) -> Self {

@@ -9,6 +9,13 @@ pub struct Roster {
     pub webhooks: Vec<Stored<Webhook>>,
 }
 
+impl Roster {
+    /// The number of enabled webhooks.
+    pub fn active(&self) -> usize {
+        self.webhooks.iter().filter(|webhook| webhook.is_enabled()).count()
+    }
+}
+
 impl Store {
     pub async fn tenant(&self, id: &TenantId) -> Result<Option<Stored<Tenant>>> {
         self.get(&keys::tenant(id)).await

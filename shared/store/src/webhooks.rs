@@ -26,7 +26,9 @@ impl Store {
         tenant: Option<&Stored<Tenant>>,
         jobs: &[Job],
     ) -> Result<Outcome> {
-        let row = self.row(keys::webhook(&webhook.tenant, &webhook.id), webhook);
+        let mut row =
+            self.row(keys::webhook(&webhook.tenant, &webhook.id), webhook).stamped(webhook.needs_format_2());
+        row.index = webhook.failing.map(|failing| keys::webhook_in_failing_list(webhook.log, failing));
         let mut writes = vec![Write::Put(row, Condition::unchanged(before.map(|before| before.version)))];
         writes.extend(tenant.map(|tenant| self.touch_tenant(tenant)));
         writes.extend(jobs.iter().map(|job| self.put_job(job)));

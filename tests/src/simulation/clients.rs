@@ -5,16 +5,17 @@ use serde_json::{Value, json};
 
 use super::System;
 use super::ledger::{Hook, WAITS};
+use super::requests::AFTER_FAILING;
 use super::schedule::{self, Request};
 use super::state::{INDEX_LAG, State};
 use crate::text;
 
 const URL: &str = "http://127.0.0.1/";
 
-fn profile(version: usize) -> String {
+fn profile(version: usize, disables: bool) -> String {
     let body =
         format!("{{\"v\":{version},\"id\":\"{{event.id}}\",\"at\":\"{{event.time}}\",\"data\":{{data}}}}");
-    json!({"extends": "standard", "body": body, "headers": {"X-Delivery": "{delivery.id}"}, "retry": {"delays": WAITS}}).to_string()
+    json!({"extends": "standard", "body": body, "headers": {"X-Delivery": "{delivery.id}"}, "retry": {"delays": WAITS}, "disable": {"after_failing": disables.then_some(AFTER_FAILING)}}).to_string()
 }
 
 fn controls(state: &mut State) -> Value {
@@ -101,6 +102,26 @@ impl System {
         true
     }
 
+    /// Acts just as a retry of the webhook becomes due: asks for it early, or switches the webhook to polling.
+    async fn race_with_retry(&self, hook: usize) -> bool {
+        let Some((delivery, at)) = self.state().ledger.next_retry(hook) else { return true };
+        let offset = self.state().within(Span::millis(900));
+        self.ports.until(at + offset - Span::millis(100)).await;
+        self.state().ledger.count("requests that raced with a retry");
+        let answer = if self.state().ledger.hooks[hook].is_shifting {
+            let polled = json!({"mode": "poll", "ordering": "none", "rate_limit": null});
+            self.call("PATCH", &format!("/webhooks/{hook}"), polled).await
+        } else {
+            self.call(
+                "POST",
+                &format!("/webhooks/{hook}/deliveries/{delivery}/retry"),
+                json!({"early": true}),
+            )
+            .await
+        };
+        answer.is_some()
+    }
+
     /// Anything but publishing.
     async fn meddle(&self, hook: usize, kind: usize) -> bool {
         let (id, is_shifting) = (hook.to_string(), self.state().ledger.hooks[hook].is_shifting);
@@ -109,7 +130,7 @@ impl System {
         let answer = match kind {
             0 | 1 => self.call("PATCH", &path, json!({"enabled": false})).await,
             2..=4 => return self.enable_and_replay(&id).await,
-            5 => self.call("PUT", "/profiles/own", profile(2)).await,
+            5 => self.call("PUT", "/profiles/own", profile(2, true)).await,
             6 => self.call("POST", &format!("{path}/rotate-secret"), "").await,
             7 if hook > 0 => {
                 self.state().ledger.hooks[hook].is_doomed = true;
@@ -125,6 +146,7 @@ impl System {
                 )
                 .await
             }
+            20.. => return self.race_with_retry(hook).await,
             _ if is_shifting && kind < 17 => {
                 let controls = controls(&mut self.state());
                 self.call("PATCH", &path, controls).await
@@ -136,8 +158,9 @@ impl System {
 
     async fn set_up(&self) -> bool {
         // Each revision is read once here, so that a run does not depend on what earlier runs have cached.
-        for version in [2, 1] {
-            self.call("PUT", "/profiles/own", profile(version)).await;
+        let disables = self.state().below(3) == 0;
+        for (version, disables) in [(2, true), (1, !disables), (1, disables)] {
+            self.call("PUT", "/profiles/own", profile(version, disables)).await;
             self.call("PUT", "/tenants/acme", json!({"profile": "own"})).await;
         }
         let count = 1 + self.state().below(3);
@@ -182,7 +205,7 @@ pub fn play(system: &System) {
             }));
         }
         for _ in 0..state.below(10) {
-            let (hook, kind) = (state.below(state.ledger.hooks.len()), state.below(20));
+            let (hook, kind) = (state.below(state.ledger.hooks.len()), state.below(24));
             let window = if state.below(3) == 0 { Span::seconds(40) } else { window };
             requests.push(request(state.now + state.within(window), move |_| system.meddle(hook, kind)));
         }

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use hookwright_model::{Delivery, DeliveryId, Ordering, Span, State, Time, Trigger};
+use hookwright_model::{Delivery, DeliveryId, Mode, Ordering, Span, State, Time, Trigger, Webhook};
 use hookwright_store::{Key, Row, Wake};
 use serde_json::Value;
 
 use super::Tally;
+use super::requests::Requests;
 use crate::text;
 
 pub const WAITS: [&str; 2] = ["2s", "20s"];
@@ -45,7 +46,10 @@ struct Story {
     is_erased: bool,
     /// The worker that scheduled the attempt that is due.
     scheduler: usize,
+    /// The worker that wrote it last.
+    writer: usize,
     has_lost_a_message: bool,
+    has_doubled_message: bool,
     is_skipped: bool,
     /// A replay has promised a later turn than this.
     replayed_at: Option<u32>,
@@ -67,6 +71,9 @@ pub struct Ledger {
     faults: u32,
     workers: Vec<Worker>,
     stories: BTreeMap<DeliveryId, Story>,
+    requests: Requests,
+    /// Each webhook as it is stored, and when its mode, rate limit or being enabled last changed.
+    settings: BTreeMap<usize, (Webhook, Time)>,
     /// For each event, those that were acknowledged before it was first published, or stand before it in its batch.
     earlier: BTreeMap<usize, Vec<usize>>,
     /// For each event that was acknowledged, its delivery to each webhook.
@@ -136,7 +143,54 @@ impl Ledger {
         assert!(worker.slept <= Span::seconds(1), "a handler waited more than a second for its turn");
     }
 
+    /// A worker that meets no fault leaves no delivery in a state that its webhook had already ruled out.
+    pub fn worker_ended(&mut self, was_killed: bool, now: Time) {
+        self.requests.worker_ended(self.worker, was_killed);
+        if self.workers[self.worker].had_fault {
+            return;
+        }
+        for story in self.live().filter(|story| story.writer == self.worker) {
+            let (delivery, (webhook, changed_at)) = (&story.now, &self.settings[&story.hook()]);
+            let is_stranded = match delivery.state {
+                State::Due { at, trigger, .. }
+                    if at > now && (trigger == Trigger::Retry || delivery.has_rate_slot) =>
+                {
+                    (webhook.mode == Mode::Poll && webhook.is_receiving())
+                        || (delivery.has_rate_slot && delivery.rate_version != webhook.rate_changes)
+                }
+                State::Held { .. } => webhook.is_receiving(),
+                State::Inbox => webhook.mode == Mode::Push,
+                _ => false,
+            };
+            let entered = story.states.iter().rev().take_while(|(_, state)| *state == delivery.state).last();
+            let is_later =
+                entered.is_some_and(|(at, _)| *at > *changed_at && *at >= self.workers[self.worker].started);
+            let is_excused = !is_later || self.hooks[story.hook()].is_doomed;
+            assert!(!is_stranded || is_excused, "{} was left stranded as {:?}", delivery.id, delivery.state);
+        }
+    }
+
+    fn webhook_stored(&mut self, webhook: Webhook, now: Time) {
+        let number = webhook.id.as_str().parse().unwrap();
+        let settings = |webhook: &Webhook| (webhook.mode, webhook.rate_changes, webhook.is_enabled());
+        let unchanged =
+            self.settings.get(&number).filter(|(before, _)| settings(before) == settings(&webhook));
+        let changed_at = unchanged.map_or(now, |(_, at)| *at);
+        let was_enabled = self.settings.get(&number).is_some_and(|(before, _)| before.is_enabled());
+        if was_enabled && webhook.disabled.as_ref().is_some_and(|reason| reason.starts_with("Every attempt"))
+        {
+            self.count("webhooks disabled for failing");
+            if !self.workers.iter().any(|worker| worker.was_stalled) {
+                self.requests.assert_failed_long_enough(number, &webhook);
+            }
+        }
+        self.settings.insert(number, (webhook, changed_at));
+    }
+
     pub fn stored(&mut self, row: &Row, now: Time) {
+        if row.key.sort.starts_with("webhook#") {
+            self.webhook_stored(serde_json::from_str(&row.doc).unwrap(), now);
+        }
         if !row.key.partition.starts_with("d#") {
             return;
         }
@@ -144,11 +198,11 @@ impl Ledger {
         self.trace(|| {
             format!(
                 "{now} {} to {} is {:?}, turn {}, slot {:?}",
-                after.id, after.webhook, after.state, after.turn, after.slot
+                after.id, after.webhook, after.state, after.generation, after.queue_position
             )
         });
         self.count(match after.state {
-            State::Due { .. } if after.booked => "deliveries put back by a rate limit",
+            State::Due { .. } if after.has_rate_slot => "deliveries put back by a rate limit",
             State::Due { .. } => "deliveries made due",
             State::Waiting { .. } => "deliveries put in line",
             State::Inbox => "deliveries put in an inbox",
@@ -162,7 +216,9 @@ impl Ledger {
             states: Vec::new(),
             is_erased: false,
             scheduler: self.worker,
+            writer: self.worker,
             has_lost_a_message: false,
+            has_doubled_message: false,
             is_skipped: false,
             replayed_at: None,
             wakes: 0,
@@ -174,7 +230,7 @@ impl Ledger {
         let (before, id) = (&story.now, after.id);
         if !story.is_erased {
             assert!(
-                after.turn >= before.turn && after.attempts >= before.attempts,
+                after.generation >= before.generation && after.attempts >= before.attempts,
                 "an older state of {id} overwrote a newer one"
             );
             let is_by_hand = matches!(
@@ -186,17 +242,23 @@ impl Ledger {
                 "the success of {id} was undone"
             );
         }
+        let has_advanced =
+            before.due_at().is_some() && (after.generation > before.generation || after.is_finished());
+        assert!(
+            after.used <= before.used + u32::from(has_advanced),
+            "the loser of a race used up an attempt of {id}"
+        );
         assert!(after.used <= story.requests, "a failure of our own used up an attempt of {id}");
         assert!(
             after.state != State::Succeeded || story.is_received,
             "{id} succeeded, and nobody received it"
         );
-        assert!(after.turn < 60, "{id} is put back again and again");
-        if after.turn != before.turn {
+        assert!(after.generation < 60, "{id} is put back again and again");
+        if after.generation != before.generation {
             story.scheduler = self.worker;
         }
         story.states.push((now, after.state));
-        (story.now, story.is_erased) = (after, false);
+        (story.now, story.is_erased, story.writer) = (after, false, self.worker);
     }
 
     pub fn erased(&mut self, key: &Key) {
@@ -234,14 +296,14 @@ impl Ledger {
 
     pub fn woken(&mut self, wake: &Wake) {
         self.trace(|| {
-            format!("wakes {} for turn {:?} at {}", wake.pointer.delivery, wake.pointer.turn, wake.at)
+            format!("wakes {} for turn {:?} at {}", wake.pointer.delivery, wake.pointer.generation, wake.at)
         });
         let story = self
             .stories
             .get_mut(&wake.pointer.delivery)
             .expect("a delivery was woken before its row existed");
         story.wakes += 1;
-        let (id, most) = (story.now.id, story.now.turn + 1 + 2 * self.faults + self.meddlings);
+        let (id, most) = (story.now.id, story.now.generation + 1 + 2 * self.faults + self.meddlings);
         assert!(story.wakes <= most, "{id} has had {} messages", story.wakes);
         let worker = &self.workers[self.worker];
         if worker.role == Role::Retry && worker.started.since(wake.at) > Span::minutes(10) {
@@ -261,6 +323,18 @@ impl Ledger {
         self.stories.get_mut(&wake.pointer.delivery).unwrap().has_lost_a_message = true;
     }
 
+    pub fn doubled(&mut self, wake: &Wake) {
+        self.stories.get_mut(&wake.pointer.delivery).unwrap().has_doubled_message = true;
+    }
+
+    /// A retry of this webhook that is scheduled, and when it is due.
+    pub fn next_retry(&self, hook: usize) -> Option<(DeliveryId, Time)> {
+        self.live().filter(|story| story.hook() == hook).find_map(|story| match story.now.state {
+            State::Due { at, trigger: Trigger::Retry, .. } => Some((story.now.id, at)),
+            _ => None,
+        })
+    }
+
     pub fn sent(&mut self, id: DeliveryId, body: &[u8], is_success: bool, now: Time) {
         self.trace(|| format!("{now} sends {id}, and it {}", if is_success { "succeeds" } else { "fails" }));
         self.count("requests");
@@ -278,6 +352,18 @@ impl Ledger {
         story.is_received |= is_success;
         story.requests += 1;
         let (place, hook) = (story.hook(), &self.hooks[story.hook()]);
+        if !is_success {
+            self.requests.failed(place, now);
+        }
+        if let Some(other) = self.requests.started(id, self.worker) {
+            // A worker that has recorded its attempt may still be busy with what follows it.
+            let is_recorded = story.now.attempts + 1 >= story.requests;
+            let is_excused = story.has_doubled_message || story.is_skipped || self.workers[other].was_stalled;
+            let was_diverted = story.states.iter().any(|(at, state)| {
+                *at >= self.workers[other].started && matches!(state, State::Inbox | State::Held { .. })
+            });
+            assert!(is_recorded || is_excused || was_diverted, "{id} was sent twice at once, with no crash");
+        }
         if hook.is_shifting || hook.is_doomed {
             return;
         }
@@ -351,7 +437,7 @@ impl Ledger {
         self.live()
             .filter(|story| story.now.webhook.as_str() == hook)
             .filter(is_stranded)
-            .map(|story| (story.now.id, story.now.turn))
+            .map(|story| (story.now.id, story.now.generation))
             .collect()
     }
 
@@ -366,7 +452,7 @@ impl Ledger {
         for story in self.live().filter(|story| !self.hooks[story.hook()].is_doomed) {
             let is_replayed = story
                 .replayed_at
-                .is_none_or(|turn| story.now.turn > turn || story.now.state == State::Succeeded);
+                .is_none_or(|turn| story.now.generation > turn || story.now.state == State::Succeeded);
             assert!(is_replayed, "a replay that was accepted missed {}", story.now.id);
         }
         self.replayed = Some(BTreeMap::new());
@@ -377,6 +463,7 @@ impl Ledger {
             let is_settled = story.now.state == State::Succeeded
                 || (story.now.state == State::Cancelled && story.is_skipped);
             assert!(is_settled, "{} ends as {:?}", story.now.id, story.now.state);
+            self.requests.assert_logged(story.now.id, story.now.attempts);
         }
         assert!(
             self.stories.values().all(|story| !story.is_erased || self.hooks[story.hook()].is_doomed),

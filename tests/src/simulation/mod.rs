@@ -10,6 +10,7 @@
 mod clients;
 mod ledger;
 mod ports;
+mod requests;
 mod schedule;
 mod state;
 

@@ -103,8 +103,8 @@ impl Table for Ports {
             *state
                 .counters
                 .entry(key)
-                .and_modify(|value| *value = floor.max(*value) + amount)
-                .or_insert(floor + amount)
+                .and_modify(|value| *value = floor.max(*value).saturating_add_signed(amount))
+                .or_insert(floor.saturating_add_signed(amount))
         })
         .await
     }
@@ -114,7 +114,11 @@ impl Table for Ports {
 impl Timer for Ports {
     async fn wake(&self, wakes: &[Wake]) -> Result<()> {
         for part in wakes.chunks(3) {
-            self.call(|state| part.iter().for_each(|wake| state.enqueue(*wake))).await?;
+            if let Err(error) = self.call(|state| part.iter().for_each(|wake| state.enqueue(*wake))).await {
+                // The caller cannot tell which of them were queued, so it sends them all again.
+                wakes.iter().for_each(|wake| self.0.lock().ledger.doubled(wake));
+                return Err(error);
+            }
         }
         Ok(())
     }
@@ -136,6 +140,10 @@ impl Clock for Ports {
         let wait = time.since(self.now());
         self.0.lock().ledger.slept(wait);
         self.until(time).await;
+    }
+
+    async fn pause(&self, span: Span) {
+        self.until(self.now() + span).await;
     }
 }
 

@@ -106,6 +106,8 @@ impl<'a> Schedule<'a> {
         (state.ledger.worker, state.is_busy, state.asleep) = (worker.id, false, None);
         state.now = state.now + state.within(Span::millis(1));
         if state.fault("killed workers", 0.5) {
+            let now = state.now;
+            state.ledger.worker_ended(true, now);
             drop(state);
             self.end(place, false);
         } else if state.fault("stalled workers", 0.5) {
@@ -114,7 +116,13 @@ impl<'a> Schedule<'a> {
         } else {
             drop(state);
             match worker.work.as_mut().poll(&mut Context::from_waker(Waker::noop())) {
-                Poll::Ready(is_done) => self.end(place, is_done),
+                Poll::Ready(is_done) => {
+                    let mut state = self.system.ports.0.lock();
+                    let now = state.now;
+                    state.ledger.worker_ended(false, now);
+                    drop(state);
+                    self.end(place, is_done);
+                }
                 Poll::Pending => {
                     let state = self.system.ports.0.lock();
                     worker.ready = state.asleep.filter(|_| !state.is_busy).unwrap_or(state.now);

@@ -125,7 +125,11 @@ impl State {
         if self.fault("dropped messages", 2.0) {
             return self.ledger.lost(&wake);
         }
-        for _ in 0..=usize::from(self.fault("doubled messages", 4.0)) {
+        let is_doubled = self.fault("doubled messages", 4.0);
+        if is_doubled {
+            self.ledger.doubled(&wake);
+        }
+        for _ in 0..=usize::from(is_doubled) {
             let mut visible = wake.at.max(self.now) + self.within(Span::millis(300));
             if self.fault("delayed messages", 4.0) {
                 visible = visible + self.within(Span::seconds(40));

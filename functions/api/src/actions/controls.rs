@@ -3,6 +3,7 @@
 use hookwright_model::{Filter, Mode, Ordering, limits};
 use serde_json::value::RawValue;
 
+use super::destination::not_for_an_inbox;
 use super::{Hook, WebhookInput};
 use crate::http::problem::at;
 use crate::{Problem, Result};
@@ -18,38 +19,39 @@ fn filter(json: &RawValue) -> Result<Filter, String> {
     pattern.map_err(|_| r#"write an object, such as {"data": {"status": ["paid"]}}"#)?.try_into()
 }
 
-impl Hook {
-    pub fn ordering(&self) -> Ordering {
-        self.webhook.ordering_under(&self.profile)
-    }
+/// A stored filter can be longer than the limit once its numbers are written out, or when it is sent back indented.
+fn is_current(given: Option<&RawValue>, stored: Option<&Filter>) -> bool {
+    let given = given.filter(|json| json.get().len() <= 16 * limits::FILTER_BYTES);
+    given.zip(stored).is_some_and(|(given, stored)| {
+        serde_json::from_str::<serde_json::Value>(given.get())
+            .is_ok_and(|given| given == serde_json::json!(stored))
+    })
+}
 
-    pub(super) fn set_controls(&mut self, input: &WebhookInput) -> Result<()> {
+impl Hook {
+    /// `has_new_rules` says that the webhook is new, or has been given another profile.
+    pub(super) fn set_controls(&mut self, input: &WebhookInput, has_new_rules: bool) -> Result<()> {
         let webhook = &mut self.webhook;
         let before = (webhook.ordering, webhook.rate_limit);
         webhook.ordering = input.ordering.unwrap_or(webhook.ordering);
         webhook.rate_limit = input.rate_limit.unwrap_or(webhook.rate_limit);
         webhook.rate_changes += u32::from(before.1.is_some() && before.1 != webhook.rate_limit);
-        if let Some(json) = &input.filter {
+        if let Some(json) =
+            input.filter.as_ref().filter(|json| !is_current(json.as_deref(), webhook.filter.as_ref()))
+        {
             webhook.filter = json.as_deref().map(filter).transpose().map_err(at("filter"))?;
         }
         if webhook.mode == Mode::Poll {
-            let unusable = [
-                ("rate_limit", webhook.rate_limit.is_some()),
-                ("ordering", webhook.ordering.is_some_and(|ordering| ordering != Ordering::None)),
-                ("headers", !self.credentials.headers.is_empty()),
-            ];
-            let refusal = |(field, _)| {
-                Problem::invalid(field, "it means nothing for an inbox (`mode` is `poll`); set it to null")
+            return match (webhook.rate_limit, webhook.ordering) {
+                (Some(_), _) => Err(not_for_an_inbox("rate_limit")),
+                (_, Some(Ordering::FirstAttempt | Ordering::Strict)) => Err(not_for_an_inbox("ordering")),
+                _ => Ok(()),
             };
-            return unusable.into_iter().find(|(_, is_set)| *is_set).map(refusal).map_or(Ok(()), Err);
-        }
-        if webhook.url.is_empty() {
-            return Err(Problem::invalid("url", "this field is required, unless `mode` is `poll`; add it"));
         }
         let is_fifo = webhook.ordering.unwrap_or(self.profile.settings.ordering) == Ordering::FirstAttempt;
         if is_fifo
             && webhook.rate_limit.is_some()
-            && (before != (webhook.ordering, webhook.rate_limit) || input.profile.is_some())
+            && (before != (webhook.ordering, webhook.rate_limit) || has_new_rules)
         {
             return Err(Problem::invalid(
                 "rate_limit",

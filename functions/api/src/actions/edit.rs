@@ -1,16 +1,12 @@
 //! Laying a request's fields over a webhook, and checking each.
 
-use hookwright_egress::Endpoint;
-use hookwright_model::text::printable;
-use hookwright_model::{
-    Credentials, EventPattern, Mode, Ordering, ProfileName, Rate, WebhookId, header, limits,
-};
+use hookwright_model::{EventPattern, Mode, Ordering, ProfileName, Rate, WebhookId, limits};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
-use super::{Hook, Scope, fields};
+use super::{Dropped, Hook, Scope, fields};
 use crate::http::body::{Given, given};
 use crate::http::problem::at;
 use crate::{Problem, Result};
@@ -30,7 +26,8 @@ pub struct WebhookInput {
     /// On creation, with the admin key: the id that an existing subscription has.
     #[schema(value_type = Option<String>)]
     pub id: Option<WebhookId>,
-    /// Required, unless `mode` is `poll`. Credentials in it are sent as basic auth.
+    /// Required, unless `mode` is `poll`. Credentials in it are sent as basic auth. Unless the admin key makes
+    /// the change, a new origin drops the stored credentials and headers that are not given again.
     #[schema(max_length = 2048)]
     pub url: Option<String>,
     #[serde(deserialize_with = "given")]
@@ -73,9 +70,11 @@ pub struct WebhookInput {
 }
 
 impl Scope {
-    /// What is not given is not checked again, so a later rule never locks a webhook.
-    pub(super) async fn edit(&self, hook: &mut Hook, input: &WebhookInput) -> Result<()> {
-        if let Some(name) = input.profile.as_ref().filter(|name| **name != hook.webhook.profile) {
+    /// A field that is left out, or given with the value that it has, is not checked again. So a later change of
+    /// the profile never locks a webhook, and the response to a GET can always be sent back.
+    pub(super) async fn edit(&self, hook: &mut Hook, input: &WebhookInput, is_new: bool) -> Result<Dropped> {
+        let new_profile = input.profile.as_ref().filter(|name| **name != hook.webhook.profile);
+        if let Some(name) = new_profile {
             if !self.is_admin() {
                 return Err(Problem::forbidden("only the admin key can set it; leave it out").at("profile"));
             }
@@ -85,31 +84,23 @@ impl Scope {
             };
             hook.webhook.profile = name.clone();
         }
-        if let Some(name) = &input.name {
+        let has_new_rules = is_new || new_profile.is_some();
+        if let Some(name) = input.name.as_ref().filter(|name| has_new_rules || **name != hook.webhook.name) {
             hook.set_name(name.as_deref())?;
         }
-        hook.webhook.mode = input.mode.unwrap_or(hook.webhook.mode);
-        let url = input.url.as_ref().filter(|url| **url != hook.webhook.url);
-        if hook.webhook.mode == Mode::Poll {
-            if url.is_some() {
-                return Err(Problem::invalid("url", "an inbox has none (`mode` is `poll`); leave it out"));
-            }
-            (hook.webhook.url, hook.credentials.password, hook.webhook.failing) = (String::new(), None, None);
-        } else if let Some(url) = url {
-            let endpoint = Endpoint::parse(url).map_err(at("url"))?;
-            self.api.guard.check(&endpoint.url).await.map_err(at("url"))?;
-            hook.set_endpoint(endpoint)?;
+        let also_sign = input.also_sign.map(|also_sign| also_sign.is_some());
+        if let Some(also_sign) =
+            also_sign.filter(|also_sign| has_new_rules || *also_sign != hook.webhook.also_sign)
+        {
+            hook.set_also_sign(also_sign)?;
         }
-        if let Some(events) = &input.events {
+        let dropped = self.edit_destination(hook, input).await?;
+        if let Some(events) =
+            input.events.as_ref().filter(|events| has_new_rules || **events != hook.webhook.events)
+        {
             hook.set_events(events.as_deref())?;
         }
-        if let Some(also_sign) = input.also_sign {
-            hook.set_also_sign(also_sign.is_some())?;
-        }
-        if let Some(headers) = &input.headers {
-            hook.set_headers(headers.as_ref().unwrap_or(&IndexMap::new()))?;
-        }
-        hook.set_controls(input)?;
+        hook.set_controls(input, has_new_rules)?;
         match input.enabled {
             Some(true) if !hook.webhook.is_enabled() => {
                 (hook.webhook.disabled, hook.webhook.failing) = (None, None)
@@ -120,7 +111,7 @@ impl Scope {
             }
             _ => {}
         }
-        Ok(())
+        Ok(dropped)
     }
 }
 
@@ -130,17 +121,6 @@ impl Hook {
         if self.webhook.name.is_none() && self.profile.settings.webhooks.require_name {
             return Err(Problem::invalid("name", "a webhook needs a name under this profile; give it one"));
         }
-        Ok(())
-    }
-
-    fn set_endpoint(&mut self, endpoint: Endpoint) -> Result<()> {
-        if endpoint.password.as_deref() != Some(Credentials::MASK) {
-            self.credentials.password = endpoint.password;
-        } else if self.credentials.password.is_none() {
-            return Err(Problem::invalid("url", "its password is only a mask; type the real one"));
-        }
-        self.webhook.url = endpoint.shown;
-        self.webhook.failing = None;
         Ok(())
     }
 
@@ -175,47 +155,6 @@ impl Hook {
             ));
         }
         self.webhook.also_sign = also_sign;
-        Ok(())
-    }
-
-    fn set_headers(&mut self, given: &IndexMap<String, String>) -> Result<()> {
-        let past_limit =
-            || Problem::invalid("headers", "a webhook can have at most 20 headers, and 8 KiB together");
-        if given.len() > limits::HEADERS {
-            return Err(past_limit());
-        }
-        let mut headers = IndexMap::new();
-        for (name, value) in given {
-            let (name, value) = (name.trim(), value.trim_matches([' ', '\t']));
-            let field = format!("headers.{:.80}", printable(name));
-            let find = |among: &IndexMap<String, String>| {
-                among
-                    .iter()
-                    .find(|(other, _)| other.eq_ignore_ascii_case(name))
-                    .map(|(_, value)| value.clone())
-            };
-            header::check_name(name).and_then(|()| header::check_value(value)).map_err(at(&field))?;
-            if self.profile.reserves_header(name, self.webhook.also_sign) {
-                return Err(Problem::invalid(
-                    &field,
-                    "the profile sets this header, and receivers rely on it; remove it",
-                ));
-            }
-            if find(&headers).is_some() {
-                return Err(Problem::invalid(&field, "it is given twice, in different cases; keep one"));
-            }
-            let value =
-                if value == Credentials::MASK { find(&self.credentials.headers) } else { Some(value.into()) };
-            headers.insert(
-                name.to_owned(),
-                value.ok_or_else(|| Problem::invalid(&field, "this is only a mask; type the real value"))?,
-            );
-        }
-        if headers.iter().map(|(name, value)| name.len() + value.len()).sum::<usize>() > limits::HEADERS_BYTES
-        {
-            return Err(past_limit());
-        }
-        self.credentials.headers = headers;
         Ok(())
     }
 }

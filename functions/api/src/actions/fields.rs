@@ -38,3 +38,13 @@ pub fn attributes(json: Option<&RawValue>) -> Result<Attributes> {
         None => Ok(attributes),
     }
 }
+
+/// An empty key is refused, because it usually comes from a variable that was never set. Every event would then
+/// count as a repeat of the first.
+pub fn idempotency_key(key: String) -> Result<String, String> {
+    if (1..=limits::IDEMPOTENCY_KEY_CHARS).contains(&key.chars().count()) {
+        Ok(key)
+    } else {
+        Err("use 1 to 256 characters".into())
+    }
+}

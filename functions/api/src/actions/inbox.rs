@@ -1,16 +1,18 @@
 //! The inbox of a webhook that is polled.
 
 use futures_util::{StreamExt, TryStreamExt, stream};
-use hookwright_model::profile::Signing;
-use hookwright_model::{Delivery, DeliveryId, Mode, State, Webhook, header};
-use hookwright_store::{Stored, TRIES};
+use hookwright_model::machine::Input;
+use hookwright_model::profile::{Occasion, Signing};
+use hookwright_model::{Delivery, DeliveryId, Mode, Webhook, limits};
+use hookwright_pipeline::Applied;
+use hookwright_store::Stored;
 use indexmap::IndexMap;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::scope::require_plan;
+use super::plan::require_enabled;
 use super::{Hook, Scope};
-use crate::views::Timestamp;
+use crate::http::timestamp::Timestamp;
 use crate::{Problem, Result};
 
 const SIDE_BY_SIDE: usize = 32;
@@ -29,8 +31,19 @@ pub struct InboxItem {
 }
 
 impl Scope {
+    /// The oldest deliveries that have not been acknowledged.
+    pub async fn inbox(
+        &self,
+        webhook: &Webhook,
+        after: Option<DeliveryId>,
+        limit: usize,
+    ) -> Result<Vec<Delivery>> {
+        self.require_inbox(webhook)?;
+        Ok(self.store().inbox(webhook.log, after, limit).await?)
+    }
+
     pub fn require_inbox(&self, webhook: &Webhook) -> Result<()> {
-        require_plan(&self.tenant)?;
+        require_enabled(self.plan())?;
         match webhook.mode {
             Mode::Poll => Ok(()),
             Mode::Push => {
@@ -44,7 +57,6 @@ impl Scope {
     pub async fn inbox_item(&self, hook: &Hook, delivery: Delivery) -> Result<Option<InboxItem>> {
         let store = self.store();
         let Some(contents) = store.contents(&delivery).await? else { return Ok(None) };
-        let (profile, subject) = (&contents.profile, contents.subject(&delivery));
         let (credentials, also_sign) = (&hook.credentials, hook.webhook.also_sign);
         let signing = Signing {
             now: store.now(),
@@ -53,38 +65,28 @@ impl Scope {
             credentials,
             also_sign,
         };
-        let (body, fixed) = (profile.body(&subject), profile.fixed_headers(&subject));
-        let fresh = profile.fresh_headers(&subject, &signing, &fixed, &body);
+        let rendered = contents.render(&delivery, Occasion::New(signing));
         Ok(Some(InboxItem {
             id: delivery.id.to_string(),
             event_id: delivery.event.to_string(),
             event_type: delivery.event_type.to_string(),
             created_at: Timestamp(delivery.created_at()),
-            headers: header::merge(fixed, &fresh).into_iter().collect(),
-            body,
+            headers: rendered.headers().into_iter().collect(),
+            body: rendered.body,
         }))
     }
 
     /// Says how many were in the inbox. The others are passed over, so that it is safe to repeat.
-    pub async fn acknowledge(&self, webhook: &Webhook, ids: &[DeliveryId]) -> Result<usize> {
-        let found = self.store().deliveries_by_id(webhook.log, ids).await?;
-        let acknowledged =
-            stream::iter(found).map(|delivery| self.acknowledge_one(delivery)).buffer_unordered(SIDE_BY_SIDE);
-        Ok(acknowledged.try_collect::<Vec<_>>().await?.into_iter().filter(|was_there| *was_there).count())
-    }
-
-    async fn acknowledge_one(&self, delivery: Stored<Delivery>) -> Result<bool> {
-        let mut read = Some(delivery);
-        for _ in 0..TRIES {
-            let Some(mut delivery) = read.filter(|delivery| delivery.state == State::Inbox) else {
-                return Ok(false);
-            };
-            delivery.state = State::Succeeded;
-            if self.store().save_delivery(&mut delivery, None).await?.is_done() {
-                return Ok(true);
-            }
-            read = self.store().delivery(delivery.log, delivery.id).await?;
+    pub async fn acknowledge(&self, webhook: &Stored<Webhook>, ids: &[DeliveryId]) -> Result<usize> {
+        if ids.len() > limits::ACKNOWLEDGEMENTS {
+            return Err(Problem::invalid("ids", "acknowledge at most 1,000 at once"));
         }
-        Err(Problem::contended())
+        let found = self.store().deliveries_by_id(webhook.log, ids).await?;
+        let changes: Vec<_> = found
+            .into_iter()
+            .map(|delivery| self.api.pipeline.apply(delivery, Some(webhook), Input::Acknowledged))
+            .collect();
+        let count = async |count, applied: Applied| Ok(count + usize::from(applied.is_changed));
+        Ok(stream::iter(changes).buffer_unordered(SIDE_BY_SIDE).try_fold(0, count).await?)
     }
 }

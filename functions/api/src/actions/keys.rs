@@ -1,18 +1,29 @@
 //! A tenant's keys.
 
 use hookwright_model::{TenantId, TenantKey, limits};
-use hookwright_store::TRIES;
 
 use super::fields;
 use crate::http::auth::{TENANT_KEY_PREFIX, hash};
 use crate::{Api, Problem, Result};
 
 impl Api {
+    /// Newest first.
+    pub(crate) async fn tenant_keys(&self, id: &TenantId) -> Result<Vec<TenantKey>> {
+        Ok(self.store().tenant_keys(id).await?)
+    }
+
+    pub(crate) async fn revoke_key(&self, tenant: &TenantId, id: &str) -> Result<()> {
+        let uid = id.strip_prefix("key_").and_then(|uid| uid.parse().ok());
+        let key = self.tenant_keys(tenant).await?.into_iter().find(|key| Some(key.id) == uid);
+        Ok(self.store().delete_tenant_key(&key.ok_or_else(|| Problem::missing("key", id))?).await?)
+    }
+
     /// The key's text is returned here, and is never stored.
     pub(crate) async fn add_key(&self, id: &TenantId, name: Option<&str>) -> Result<(TenantKey, String)> {
         let (store, name) = (self.store(), fields::label("name", name)?);
         let text = format!("{TENANT_KEY_PREFIX}{}{}", store.random.uid(), store.random.uid());
-        for _ in 0..TRIES {
+        let mut retries = self.store().retries();
+        loop {
             let tenant = self.tenant(id).await?;
             if store.tenant_keys(id).await?.len() >= limits::TENANT_KEYS {
                 return Err(Problem::conflict("A tenant can have at most 100 keys; revoke one first."));
@@ -27,7 +38,7 @@ impl Api {
             if store.add_tenant_key(&tenant, &key).await?.is_done() {
                 return Ok((key, text));
             }
+            retries.back_off().await?;
         }
-        Err(Problem::contended())
     }
 }

@@ -1,23 +1,33 @@
 //! What can be done, with every rule. The routes and the portal both come through here.
 
+mod batch;
 mod controls;
 mod deliveries;
+mod destination;
 mod edit;
+mod events;
 mod fields;
 mod inbox;
 mod keys;
+mod log;
+mod plan;
 mod profiles;
 mod publish;
+mod replay;
 mod scope;
 mod secrets;
 mod tenants;
 mod webhooks;
 
-pub use deliveries::{Range, Replayed};
+pub use destination::Dropped;
 pub use edit::{AlsoSign, WebhookInput};
+pub use events::EventDetails;
+pub use fields::idempotency_key;
 pub use inbox::InboxItem;
+pub use log::{DeliveryDetails, StrictQueue};
 pub use profiles::Shelved;
 pub use publish::EventInput;
+pub use replay::{Range, Replayed};
 pub use scope::{Hook, Role, Scope};
 pub use secrets::Rotation;
 pub use tenants::TenantInput;

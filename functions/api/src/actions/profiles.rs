@@ -7,7 +7,7 @@ use axum::http::StatusCode;
 use hookwright_model::profile::{Fault, Settings, Source, preset, presets};
 use hookwright_model::text::suggest;
 use hookwright_model::{Profile, ProfileName, Revision};
-use hookwright_store::{ProfileHead, Shelf, TRIES};
+use hookwright_store::{ProfileHead, Shelf};
 
 use crate::{Api, Problem, Result};
 
@@ -38,6 +38,10 @@ fn require_own(name: &ProfileName) -> Result<()> {
 }
 
 impl Api {
+    pub(crate) async fn shelf(&self) -> Result<Shelf> {
+        Ok(self.store().shelf().await?)
+    }
+
     pub(crate) async fn shelved(&self, shelf: &Shelf, name: &ProfileName) -> Result<Shelved> {
         let (head, source, profile) = match (preset(name), shelf.head(name)) {
             (Some(preset), _) => (None, preset.source(), preset.profile().clone()),
@@ -53,7 +57,8 @@ impl Api {
 
     pub(crate) async fn apply_profile(&self, name: &ProfileName, source: &Source) -> Result<Shelved> {
         require_own(name)?;
-        for _ in 0..TRIES {
+        let mut retries = self.store().retries();
+        loop {
             let shelf = self.store().shelf().await?;
             let parent = self.parent(&shelf, name, source).await?;
             let family = self.resolve_family(&shelf, name, source, parent).await?;
@@ -70,8 +75,8 @@ impl Api {
                     .map(|own| Shelved { head, ..own })
                     .ok_or_else(Problem::contended);
             }
+            retries.back_off().await?;
         }
-        Err(Problem::contended())
     }
 
     async fn parent(
@@ -155,7 +160,8 @@ impl Api {
         require_own(name)?;
         let in_use =
             |user: String| Problem::conflict(format!("`{name}` is in use by {user}; change that first."));
-        for _ in 0..TRIES {
+        let mut retries = self.store().retries();
+        loop {
             let shelf = self.store().shelf().await?;
             shelf.head(name).ok_or_else(|| Problem::missing("profile", name))?;
             if let Some(child) = shelf.heads.iter().find(|head| head.extends.as_ref() == Some(name)) {
@@ -169,7 +175,7 @@ impl Api {
                     return Err(in_use(format!("the webhook `{webhook}` of the tenant `{tenant}`")));
                 }
             }
+            retries.back_off().await?;
         }
-        Err(Problem::contended())
     }
 }

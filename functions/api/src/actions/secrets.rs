@@ -2,7 +2,6 @@
 
 use hookwright_model::profile::Algorithm;
 use hookwright_model::{Span, limits};
-use hookwright_store::TRIES;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
@@ -33,7 +32,8 @@ impl Scope {
     }
 
     pub async fn rotate_secret(&self, id: &str, rotation: &Rotation) -> Result<Hook> {
-        for _ in 0..TRIES {
+        let mut retries = self.store().retries();
+        loop {
             let before = self.webhook(id).await?;
             let mut hook = self.open(before.value.clone()).await?;
             let overlap = hook.overlap(rotation.overlap)?;
@@ -51,8 +51,8 @@ impl Scope {
             if self.save(Some(&before), &mut hook, None).await? {
                 return Ok(hook);
             }
+            retries.back_off().await?;
         }
-        Err(Problem::contended())
     }
 }
 

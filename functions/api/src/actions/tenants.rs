@@ -4,7 +4,7 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use hookwright_model::profile::presets;
 use hookwright_model::text::suggest;
 use hookwright_model::{Job, ProfileName, Tag, Task, Tenant, TenantId, Webhook, limits};
-use hookwright_store::{Contract, Stored, TRIES};
+use hookwright_store::{Contract, Stored};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
@@ -49,6 +49,16 @@ impl Api {
         found.ok_or_else(|| no_tenant(id))
     }
 
+    /// Newest first, each with its position in the list.
+    pub(crate) async fn tenants(&self, after: Option<&str>, limit: usize) -> Result<Vec<(String, Tenant)>> {
+        Ok(self.store().tenants(after, limit).await?)
+    }
+
+    /// Unlike [`Api::tenant`], this does not fail for an unknown id.
+    pub(crate) async fn find_tenant(&self, id: &TenantId) -> Result<Option<Tenant>> {
+        Ok(self.store().tenant(id).await?.map(|tenant| tenant.value))
+    }
+
     /// The profile that a request's `profile` field names.
     pub(crate) async fn named_contract(&self, name: &ProfileName) -> Result<Contract> {
         if let Some(contract) = self.store().contract(name).await? {
@@ -63,7 +73,8 @@ impl Api {
 
     pub(crate) async fn put_tenant(&self, id: &TenantId, input: &TenantInput) -> Result<Tenant> {
         let store = self.store();
-        for _ in 0..TRIES {
+        let mut retries = self.store().retries();
+        loop {
             let before = store.tenant(id).await?;
             let new = || Tenant::new(id.clone(), Tag(store.random.number()), store.now());
             let mut tenant = before.as_ref().map_or_else(new, |before| before.value.clone());
@@ -77,8 +88,8 @@ impl Api {
                 }
                 return Ok(tenant);
             }
+            retries.back_off().await?;
         }
-        Err(Problem::contended())
     }
 
     async fn change_tenant(&self, tenant: &mut Tenant, input: &TenantInput) -> Result<()> {
@@ -106,7 +117,8 @@ impl Api {
     /// Copies the plan to each webhook, until one read shows them all to agree.
     async fn spread_plan(&self, id: &TenantId) -> Result<()> {
         let store = self.store();
-        for _ in 0..TRIES {
+        let mut retries = self.store().retries();
+        loop {
             let Some(mut roster) = store.roster(id).await? else { return Ok(()) };
             let suspended = !roster.tenant.webhooks_enabled;
             roster.webhooks.retain(|webhook| webhook.suspended != suspended);
@@ -122,14 +134,15 @@ impl Api {
                 .buffer_unordered(SIDE_BY_SIDE)
                 .try_collect::<()>()
                 .await?;
+            retries.back_off().await?;
         }
-        Err(Problem::contended())
     }
 
     /// The tenant's own row goes last, so a request that fails midway can be repeated.
     pub(crate) async fn delete_tenant(&self, id: &TenantId) -> Result<()> {
         let (store, mut jobs) = (self.store(), Vec::<Job>::new());
-        for _ in 0..TRIES {
+        let mut retries = self.store().retries();
+        loop {
             let roster = store.roster(id).await?.ok_or_else(|| no_tenant(id))?;
             for key in store.tenant_keys(id).await? {
                 store.delete_tenant_key(&key).await?;
@@ -145,6 +158,7 @@ impl Api {
                     .try_collect()
                     .await?;
                 jobs.extend(deleted.into_iter().flatten());
+                retries.back_off().await?;
                 continue;
             }
             let job = store.new_job(Task::EraseEvents(roster.tenant.tag));
@@ -156,8 +170,8 @@ impl Api {
                 }
                 return Ok(());
             }
+            retries.back_off().await?;
         }
-        Err(Problem::contended())
     }
 }
 

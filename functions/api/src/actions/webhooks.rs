@@ -1,16 +1,20 @@
 //! Making, changing and deleting webhooks, within the tenant's plan.
 
-use hookwright_model::{Credentials, LogId, Mode, Replay, Sealed, Tag, Takes, Task, Tenant, Webhook, limits};
-use hookwright_store::{Roster, Stored, TRIES};
+use hookwright_egress::Destination;
+use hookwright_model::{
+    ApplySettings, Backlog, Credentials, LogId, Mode, Sealed, Tag, Task, Tenant, Webhook, limits,
+};
+use hookwright_store::Stored;
 
-use super::scope::require_plan;
-use super::{Hook, STEPS, Scope, WebhookInput, replay_steps};
+use super::plan::require_enabled;
+use super::{Dropped, Hook, STEPS, Scope, WebhookInput, replay_steps};
 use crate::{Problem, Result};
 
 impl Scope {
     /// With `dry_run`, it makes every check and stores nothing.
     pub async fn create_webhook(&self, mut input: WebhookInput, dry_run: bool) -> Result<Hook> {
-        require_plan(&self.tenant)?;
+        self.may_manage()?;
+        require_enabled(self.plan())?;
         if input.id.is_some() && !self.is_admin() {
             return Err(Problem::forbidden("only the admin key can choose it; leave it out").at("id"));
         }
@@ -22,11 +26,12 @@ impl Scope {
         input.name.get_or_insert(None);
         input.events.get_or_insert(None);
         let (store, mut hook) = (self.store(), self.blank());
-        self.edit(&mut hook, &input).await?;
+        self.edit(&mut hook, &input, true).await?;
         hook.webhook.id =
             input.id.unwrap_or_else(|| hook.profile.settings.ids.webhook.webhook_id(store.random.uid()));
         hook.credentials.secret = self.new_secret(&hook, input.secret.as_deref())?;
-        for _ in 0..TRIES {
+        let mut retries = self.store().retries();
+        loop {
             let roster = self.roster().await?;
             if roster.webhooks.iter().any(|other| other.id == hook.webhook.id) {
                 return Err(Problem::conflict(
@@ -34,7 +39,7 @@ impl Scope {
                 )
                 .at("id"));
             }
-            require_plan(&roster.tenant)?;
+            require_enabled(self.plan_of(&roster.tenant))?;
             if roster.webhooks.len() >= limits::WEBHOOKS {
                 return Err(Problem::conflict(
                     "A tenant can have at most 500 webhooks, active or not; delete one first.",
@@ -46,12 +51,13 @@ impl Scope {
             if dry_run || self.save(None, &mut hook, Some(&roster.tenant)).await? {
                 return Ok(hook);
             }
+            retries.back_off().await?;
         }
-        Err(Problem::contended())
     }
 
-    pub async fn update_webhook(&self, id: &str, input: &WebhookInput) -> Result<Hook> {
-        for _ in 0..TRIES {
+    pub async fn update_webhook(&self, id: &str, input: &WebhookInput) -> Result<(Hook, Dropped)> {
+        let mut retries = self.store().retries();
+        loop {
             let before = self.webhook(id).await?;
             let mut hook = self.open(before.value.clone()).await?;
             if input.secret.as_ref().is_some_and(|secret| *secret != hook.credentials.secret) {
@@ -60,7 +66,7 @@ impl Scope {
                     "it cannot be changed here; use POST /webhooks/{id}/rotate-secret",
                 ));
             }
-            self.edit(&mut hook, input).await?;
+            let dropped = self.edit(&mut hook, input, false).await?;
             let mut counted = None;
             if hook.webhook.is_enabled() && !before.is_enabled() {
                 let mut roster = self.roster().await?;
@@ -69,36 +75,29 @@ impl Scope {
                 counted = Some(roster.tenant);
             }
             if self.save(Some(&before), &mut hook, counted.as_ref()).await? {
-                return Ok(hook);
+                return Ok((hook, dropped));
             }
+            retries.back_off().await?;
         }
-        Err(Problem::contended())
     }
 
     pub async fn delete_webhook(&self, id: &str) -> Result<()> {
-        for _ in 0..TRIES {
+        let mut retries = self.store().retries();
+        loop {
             let webhook = self.webhook(id).await?;
+            self.count_job().await?;
             let mut job = self.store().new_job(Task::EraseLog(webhook.log));
             if self.store().delete_webhook(&webhook, &job).await?.is_done() {
                 self.api.pipeline.begin(&mut job, STEPS).await;
                 return Ok(());
             }
+            retries.back_off().await?;
         }
-        Err(Problem::contended())
     }
 
-    pub fn most_active(&self, tenant: &Tenant) -> usize {
-        tenant.max_webhooks.unwrap_or(self.profile.settings.webhooks.max_active)
-    }
-
-    fn require_room(&self, roster: &Roster) -> Result<()> {
-        let most = self.most_active(&roster.tenant);
-        if roster.webhooks.iter().filter(|webhook| webhook.is_enabled()).count() >= most {
-            return Err(Problem::conflict(format!(
-                "The limit of {most} active webhooks is reached; disable or delete one first."
-            )));
-        }
-        Ok(())
+    /// The number of enabled webhooks, including any that the caller cannot see.
+    pub async fn active_webhooks(&self) -> Result<usize> {
+        Ok(self.roster().await?.active())
     }
 
     /// False if it lost a race. `counted` is the tenant as it was when its webhooks were counted.
@@ -111,27 +110,16 @@ impl Scope {
         let store = self.store();
         let now = store.now();
         hook.credentials.previous.retain(|(_, until)| now < *until);
-        self.api.sealer.seal(&mut hook.webhook, &hook.credentials, &*store.random);
-        let webhook = &hook.webhook;
-        let is_disabling = before.is_some_and(|before| before.is_enabled()) && !webhook.is_enabled();
-        let mut news =
-            Task::announce_disabled(webhook, false).filter(|_| is_disabling).map(|task| store.new_job(task));
-        let takes = before.and_then(|before| match (before.mode, webhook.mode) {
-            (Mode::Poll, Mode::Push) => Some(Takes::Inbox),
-            (Mode::Push, Mode::Poll) => Some(Takes::Scheduled),
-            _ => (before.rate_limit.is_some() && before.rate_limit != webhook.rate_limit)
-                .then_some(Takes::Booked),
-        });
-        let rework = |takes| {
-            store.new_job(Task::Replay(Replay { takes, ..Replay::new(webhook.log, hook.ordering()) }))
-        };
-        // What is under way meets the new setting at once. An inbox is emptied again after a job's head start,
-        // since nothing else would ever send what was being put there meanwhile.
-        let mut at_once = takes.map(rework);
-        let later = takes.filter(|takes| *takes == Takes::Inbox).map(rework);
-        let jobs: Vec<_> = [news.clone(), at_once.clone(), later].into_iter().flatten().collect();
-        let is_saved = store.save_webhook(before, webhook, counted, &jobs).await?.is_done();
-        for job in news.iter_mut().chain(&mut at_once).filter(|_| is_saved) {
+        let mut credentials = hook.credentials.clone();
+        hook.destination.store(&mut hook.webhook, &mut credentials);
+        self.api.sealer.seal(&mut hook.webhook, &credentials, &*store.random);
+        let tasks = before.map_or_else(Vec::new, |before| tasks_after_change(before, hook));
+        let mut jobs: Vec<_> = tasks.into_iter().map(|task| store.new_job(task)).collect();
+        if !jobs.is_empty() {
+            self.count_job().await?;
+        }
+        let is_saved = store.save_webhook(before, &hook.webhook, counted, &jobs).await?.is_done();
+        for job in jobs.iter_mut().filter(|_| is_saved) {
             self.api.pipeline.begin(job, replay_steps(hook.ordering())).await;
         }
         Ok(is_saved)
@@ -159,6 +147,25 @@ impl Scope {
             credentials: Sealed::default(),
             created_at: store.now(),
         };
-        Hook { webhook, credentials: Credentials::default(), profile: self.profile.clone() }
+        Hook {
+            webhook,
+            credentials: Credentials::default(),
+            destination: Destination::Inbox,
+            profile: self.profile.clone(),
+        }
     }
+}
+
+/// The work that must follow a change: telling the operator, and applying it to deliveries that are waiting.
+fn tasks_after_change(before: &Webhook, hook: &Hook) -> Vec<Task> {
+    let webhook = &hook.webhook;
+    let notification =
+        Task::notify_disabled(webhook, false).filter(|_| before.is_enabled() && !webhook.is_enabled());
+    let backlog = match (before.mode, webhook.mode) {
+        (Mode::Poll, Mode::Push) => Some(Backlog::Inbox),
+        (Mode::Push, Mode::Poll) => Some(Backlog::Scheduled),
+        _ => (before.rate_changes != webhook.rate_changes).then_some(Backlog::Scheduled),
+    };
+    let apply = |backlog| Task::ApplySettings(ApplySettings::new(webhook.log, backlog, hook.ordering()));
+    notification.into_iter().chain(backlog.map(apply)).collect()
 }

@@ -5,3 +5,4 @@ pub mod body;
 pub mod page;
 pub mod params;
 pub mod problem;
+pub mod timestamp;

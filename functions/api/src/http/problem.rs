@@ -136,6 +136,7 @@ impl IntoResponse for Problem {
         match status {
             StatusCode::UNAUTHORIZED => set(WWW_AUTHENTICATE, "Bearer"),
             StatusCode::SERVICE_UNAVAILABLE => set(RETRY_AFTER, "1"),
+            StatusCode::TOO_MANY_REQUESTS => set(RETRY_AFTER, "2"),
             _ => None,
         };
         response

@@ -22,18 +22,18 @@ struct DeliveryPage<'a> {
 type Ids = Segments<(String, String, String)>;
 
 pub async fn show(Segments((_, id, delivery)): Ids, visit: Visit) -> Result<Response> {
-    let webhook = visit.scope.webhook(&id).await?;
-    let delivery = visit.scope.delivery(&webhook, &delivery).await?.value;
-    let delivery = DeliveryView::with_request(visit.scope.store(), &webhook, delivery).await?;
-    Ok(visit.show(&DeliveryPage { frame: &visit.frame, webhook: &webhook, delivery }))
+    let hook = visit.scope.hook(&id).await?;
+    let delivery = visit.scope.delivery(&hook.webhook, &delivery).await?.value;
+    let delivery = visit.scope.with_request(&hook, delivery).await?.into();
+    Ok(visit.show(&DeliveryPage { frame: &visit.frame, webhook: &hook.webhook, delivery }))
 }
 
 pub async fn act(Segments((_, id, delivery)): Ids, visit: Visit) -> Result<Response> {
-    let (scope, hook) = (&visit.scope, visit.scope.hook(&id).await?);
-    let found = scope.delivery(&hook.webhook, &delivery).await?;
+    let scope = &visit.scope;
+    let found = scope.delivery(&scope.webhook(&id).await?.value, &delivery).await?;
     let outcome = match visit.fields.get("action") {
-        "skip" => scope.skip(&hook.webhook, &delivery).await.map(|_| "No more attempts will be made.".into()),
-        _ => scope.retry(&hook, &delivery, true).await.map(|_| "Sending it again.".into()),
+        "skip" => scope.skip(&id, &delivery).await.map(|_| "No more attempts will be made.".into()),
+        _ => scope.retry(&id, &delivery, true).await.map(|_| "Sending it again.".into()),
     };
     Ok(visit.then(&format!("webhooks/{id}/deliveries/{}", found.id), outcome))
 }

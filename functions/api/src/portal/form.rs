@@ -6,6 +6,7 @@ use hookwright_model::{Credentials, Profile};
 use serde_json::{Value, json};
 
 use super::frame::Frame;
+use super::session::Notice;
 use super::visit::{Fields, Visit};
 use super::webhook::new_secret;
 use super::words;
@@ -58,8 +59,7 @@ fn fields_of(hook: &Hook) -> Fields {
     let patterns = hook.webhook.events.iter().flatten().map(ToString::to_string);
     let (listed, others): (Vec<_>, Vec<_>) =
         patterns.partition(|name| hook.profile.catalogue.iter().any(|entry| entry.name.as_str() == name));
-    let headers =
-        hook.credentials.headers.keys().map(|name| format!("{name}: {}\n", Credentials::MASK)).collect();
+    let headers = hook.header_names().map(|name| format!("{name}: {}\n", Credentials::MASK)).collect();
     let scope = if hook.webhook.events.is_some() { "some" } else { "all" };
     let rest = [("patterns", others.join(", ")), ("headers", headers), ("scope", scope.into())];
     Fields(
@@ -140,7 +140,13 @@ pub async fn edit(Segments((_, id)): Segments<(String, String)>, visit: Visit) -
 pub async fn update(Segments((_, id)): Segments<(String, String)>, visit: Visit) -> Result<Response> {
     let hook = visit.scope.hook(&id).await?;
     Ok(match async { visit.scope.update_webhook(&id, &input_of(&visit.fields)?).await }.await {
-        Ok(_) => visit.then(&format!("webhooks/{id}"), Ok("Saved.".into())),
+        Ok((_, dropped)) => {
+            let notice = match dropped.warning() {
+                Some(warning) => Notice { is_bad: true, ..format!("Saved. {warning}").into() },
+                None => "Saved.".into(),
+            };
+            visit.then(&format!("webhooks/{id}"), Ok(notice))
+        }
         Err(problem) => refused(&visit, &hook.profile, Some(&id), &problem),
     })
 }

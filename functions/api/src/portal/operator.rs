@@ -68,14 +68,14 @@ pub async fn tenants(State(api): State<Arc<Api>>, parts: Parts, signed: Result<S
     let place = fields
         .given("after")
         .filter(|place| place.len() < 100 && place.chars().all(|c| c.is_ascii_alphanumeric()));
-    let found = api.store().tenants(place, limit).await?;
+    let found = api.tenants(place, limit).await?;
     let after = found.get(limit - 1).map(|(place, _)| place.clone());
     let is_like = |text: &str| text.to_lowercase().contains(&search.to_lowercase());
     let mut tenants: Vec<_> =
         found.into_iter().map(|(_, tenant)| tenant).filter(|tenant| tenant.id.as_str() != search).collect();
     tenants.retain(|tenant| is_like(tenant.id.as_str()) || tenant.name.as_deref().is_some_and(is_like));
     if let Ok(id) = search.parse() {
-        tenants.splice(..0, api.store().tenant(&id).await?.map(|tenant| tenant.value));
+        tenants.splice(..0, api.find_tenant(&id).await?);
     }
     Ok(page(&TenantsPage { frame: &frame, search, tenants, after }))
 }

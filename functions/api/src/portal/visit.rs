@@ -101,7 +101,7 @@ impl FromRequest<Arc<Api>> for Reading {
         let (id, tag) = session.tenant.ok_or_else(expired)?;
         let mut scope = Scope::read(api, &id, Role::Tenant(tag)).await?;
         if session.admin.is_some() {
-            scope.role = Role::Admin;
+            scope.role = Role::OperatorInPortal;
         }
         frame.may_manage = scope.may_manage().is_ok();
         frame.tenant = Some((

@@ -44,7 +44,7 @@ struct WebhookPage<'a> {
 
 impl WebhookPage<'_> {
     fn header_names(&self) -> String {
-        self.hook.credentials.headers.keys().cloned().collect::<Vec<_>>().join(", ")
+        self.hook.header_names().collect::<Vec<_>>().join(", ")
     }
 }
 
@@ -62,7 +62,8 @@ fn filter(query: &Fields) -> Result<LogFilter> {
 }
 
 async fn views(scope: &Scope, deliveries: Vec<Delivery>) -> Result<Vec<DeliveryView>> {
-    try_join_all(deliveries.into_iter().map(|delivery| DeliveryView::read(scope.store(), delivery))).await
+    let details = try_join_all(deliveries.into_iter().map(|delivery| scope.with_attempts(delivery))).await?;
+    Ok(details.into_iter().map(Into::into).collect())
 }
 
 async fn missed(scope: &Scope, webhook: &Webhook) -> Result<usize> {
@@ -85,7 +86,7 @@ pub async fn show(Segments((_, id)): Segments<(String, String)>, mut visit: Visi
         scope.log(webhook, &all, None, BARS),
         scope.log(webhook, &filter, query.get("before").parse().ok(), PAGE),
         missed(scope, webhook),
-        scope.replaying(webhook),
+        scope.replay_progress(webhook),
     )?;
     let (latest, deliveries) = try_join!(views(scope, latest.deliveries), views(scope, deliveries))?;
     let older = deliveries.last().filter(|_| more).map(|last| {
@@ -96,12 +97,10 @@ pub async fn show(Segments((_, id)): Segments<(String, String)>, mut visit: Visi
             .finish()
     });
     let blocking =
-        match scope.store().line(webhook.log).await?.filter(|(head, _)| head.status() == Status::Retrying) {
-            Some((head, waiting)) => Some((DeliveryView::read(scope.store(), head.value).await?, waiting)),
-            None => None,
-        };
+        scope.strict_queue(webhook).await?.filter(|queue| queue.front.delivery.status() == Status::Retrying);
+    let blocking = blocking.map(|queue| (queue.front.into(), queue.waiting));
     let test = match query.given("test") {
-        Some(id) => Some(DeliveryView::read(scope.store(), scope.delivery(webhook, id).await?.value).await?),
+        Some(id) => Some(scope.with_attempts(scope.delivery(webhook, id).await?.value).await?.into()),
         None => None,
     };
     let (health, chart) =
@@ -155,7 +154,7 @@ pub async fn act(Segments((_, id)): Segments<(String, String)>, visit: Visit) ->
                 .into()
             }
             "skip" => scope
-                .skip(&hook.webhook, fields.get("delivery"))
+                .skip(&id, fields.get("delivery"))
                 .await
                 .map(|_| "Skipped. The next delivery goes now.")?
                 .into(),

@@ -44,8 +44,8 @@ pub async fn list(Reading(visit): Reading) -> Result<Response> {
         })
     };
     let webhooks: Vec<_> = scope.hooks().await?.into_iter().map(|hook| hook.webhook).collect();
-    let active = webhooks.iter().filter(|webhook| webhook.is_enabled()).count();
+    let active = scope.active_webhooks().await?;
     let entries = stream::iter(webhooks).map(entry).buffered(SIDE_BY_SIDE).try_collect().await?;
-    let (has_plan, most_active) = (scope.tenant.webhooks_enabled, scope.most_active(&scope.tenant));
+    let (has_plan, most_active) = (scope.plan().is_enabled, scope.plan().max_active);
     Ok(visit.show(&ListPage { frame: &visit.frame, entries, has_plan, active, most_active }))
 }

@@ -10,12 +10,13 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use crate::Result;
-use crate::actions::{Range, Replayed};
+use crate::actions::{Range, Replayed, StrictQueue};
 use crate::http::auth::Managing;
 use crate::http::body::Body;
 use crate::http::page::{Page, Pager, Paging, bad_cursor};
 use crate::http::params::{Query, Segments};
-use crate::views::{DeliveryView, Timestamp};
+use crate::http::timestamp::Timestamp;
+use crate::views::DeliveryView;
 
 const SIDE_BY_SIDE: usize = 8;
 
@@ -67,8 +68,9 @@ pub async fn list_deliveries(
     let after = pager.after.as_deref().map(str::parse).transpose().map_err(|_| bad_cursor())?;
     let page = scope.log(&webhook, &filter, after, pager.limit).await?;
     let mut views = stream::iter(page.deliveries)
-        .map(|delivery| DeliveryView::read(scope.store(), delivery))
-        .buffered(SIDE_BY_SIDE);
+        .map(|delivery| scope.with_attempts(delivery))
+        .buffered(SIDE_BY_SIDE)
+        .map_ok(DeliveryView::from);
     while let Some(view) = views.try_next().await? {
         if !pager.push(view.id.clone(), &view) {
             return Ok(pager.finish(true));
@@ -84,14 +86,15 @@ pub async fn get_delivery(
     Managing(scope): Managing,
     Segments((id, delivery)): Segments<(String, String)>,
 ) -> Result<Json<DeliveryView>> {
-    let webhook = scope.webhook(&id).await?;
-    let delivery = scope.delivery(&webhook, &delivery).await?.value;
-    Ok(Json(DeliveryView::with_request(scope.store(), &webhook, delivery).await?))
+    let hook = scope.hook(&id).await?;
+    let delivery = scope.delivery(&hook.webhook, &delivery).await?.value;
+    Ok(Json(scope.with_request(&hook, delivery).await?.into()))
 }
 
 /// Send a test event
 ///
-/// It makes one attempt, also to a disabled webhook, and waits up to 20 s for the outcome.
+/// It makes one attempt, and waits up to 20 s for the outcome. A disabled webhook can be tested if the plan has
+/// room to enable it. A tenant can send 30 tests at once, and then one every 2 s.
 #[utoipa::path(post, path = "/webhooks/{id}/test", tag = "Deliveries", params(("id" = String, Path)), request_body = Option<TestInput>,
     responses((status = 200, description = "The delivery.", body = DeliveryView)))]
 pub async fn send_test(
@@ -99,9 +102,9 @@ pub async fn send_test(
     Segments(id): Segments<String>,
     body: Body,
 ) -> Result<Json<DeliveryView>> {
-    let webhook = scope.webhook(&id).await?;
-    let delivery = scope.send_test(&webhook, body.json::<TestInput>(&[])?.r#type).await?;
-    Ok(Json(DeliveryView::with_request(scope.store(), &webhook, delivery).await?))
+    let hook = scope.hook(&id).await?;
+    let delivery = scope.send_test(&hook.webhook, body.json::<TestInput>(&[])?.r#type).await?;
+    Ok(Json(scope.with_request(&hook, delivery).await?.into()))
 }
 
 /// Retry a finished delivery
@@ -114,9 +117,8 @@ pub async fn retry_delivery(
     Segments((id, delivery)): Segments<(String, String)>,
     body: Body,
 ) -> Result<(StatusCode, Json<DeliveryView>)> {
-    let delivery =
-        scope.retry(&scope.hook(&id).await?, &delivery, body.json::<RetryInput>(&[])?.early).await?;
-    Ok((StatusCode::ACCEPTED, Json(DeliveryView::read(scope.store(), delivery).await?)))
+    let delivery = scope.retry(&id, &delivery, body.json::<RetryInput>(&[])?.early).await?;
+    Ok((StatusCode::ACCEPTED, Json(scope.with_attempts(delivery).await?.into())))
 }
 
 /// Replay the dead and held deliveries in a range
@@ -135,7 +137,7 @@ pub async fn replay(
 #[utoipa::path(get, path = "/webhooks/{id}/replay", tag = "Deliveries", params(("id" = String, Path)),
     responses((status = 200, description = "`done`, if there are none.", body = Replayed)))]
 pub async fn get_replay(Managing(scope): Managing, Segments(id): Segments<String>) -> Result<Json<Replayed>> {
-    Ok(Json(scope.replaying(&scope.webhook(&id).await?.value).await?))
+    Ok(Json(scope.replay_progress(&scope.webhook(&id).await?.value).await?))
 }
 
 /// Skip a delivery that has an attempt due
@@ -147,8 +149,8 @@ pub async fn skip_delivery(
     Managing(scope): Managing,
     Segments((id, delivery)): Segments<(String, String)>,
 ) -> Result<Json<DeliveryView>> {
-    let delivery = scope.skip(&scope.webhook(&id).await?.value, &delivery).await?;
-    Ok(Json(DeliveryView::read(scope.store(), delivery).await?))
+    let delivery = scope.skip(&id, &delivery).await?;
+    Ok(Json(scope.with_attempts(delivery).await?.into()))
 }
 
 /// The deliveries that stand in line under `strict` ordering.
@@ -164,10 +166,8 @@ pub struct Line {
 #[utoipa::path(get, path = "/webhooks/{id}/line", tag = "Deliveries", params(("id" = String, Path)),
     responses((status = 200, description = "The line.", body = Line)))]
 pub async fn get_line(Managing(scope): Managing, Segments(id): Segments<String>) -> Result<Json<Line>> {
-    Ok(Json(match scope.store().line(scope.webhook(&id).await?.log).await? {
-        Some((head, waiting)) => {
-            Line { head: Some(DeliveryView::read(scope.store(), head.value).await?), waiting }
-        }
+    Ok(Json(match scope.strict_queue(&scope.webhook(&id).await?.value).await? {
+        Some(StrictQueue { front, waiting }) => Line { head: Some(front.into()), waiting },
         None => Line { head: None, waiting: 0 },
     }))
 }

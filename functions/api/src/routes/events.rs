@@ -1,16 +1,17 @@
 use axum::Json;
 use axum::response::Response;
 use hookwright_model::profile::Entry;
-use hookwright_model::{Attributes, Delivery, EventId, Status};
+use hookwright_model::{Attributes, Delivery, Status};
 use serde::Serialize;
 use serde_json::Value;
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
+use crate::actions::EventDetails;
 use crate::http::auth::Acting;
 use crate::http::page::{Page, Pager, Paging};
-use crate::http::params::{self, Query, Segments};
-use crate::views::Timestamp;
+use crate::http::params::{Query, Segments};
+use crate::http::timestamp::Timestamp;
 use crate::{Problem, Result};
 
 /// Something that happened.
@@ -63,11 +64,7 @@ pub struct EventTypeView {
 #[utoipa::path(get, path = "/events/{id}", tag = "Events", params(("id" = String, Path)),
     responses((status = 200, description = "The event.", body = EventView)))]
 pub async fn get_event(Acting(scope): Acting, Segments(id): Segments<String>) -> Result<Json<EventView>> {
-    let (store, missing) = (scope.store(), || Problem::missing("event", &id));
-    let stored = store.event(scope.tenant.tag, params::id::<EventId>("event", &id)?.uid()).await?;
-    let stored = stored.filter(|stored| store.now() < stored.expires()).ok_or_else(missing)?;
-    let (data, deliveries) =
-        futures_util::try_join!(store.data(&stored), store.deliveries_of(&stored.event))?;
+    let EventDetails { event, data, deliveries } = scope.event(&id).await?;
     let state = |delivery: &Delivery| DeliveryState {
         id: delivery.id.to_string(),
         webhook_id: delivery.webhook.to_string(),
@@ -75,7 +72,6 @@ pub async fn get_event(Acting(scope): Acting, Segments(id): Segments<String>) ->
         retry_count: delivery.retry_count(),
         next_attempt_at: delivery.due_at().map(Timestamp),
     };
-    let event = stored.event;
     Ok(Json(EventView {
         id: event.id.to_string(),
         tenant_id: event.tenant.to_string(),
@@ -83,8 +79,8 @@ pub async fn get_event(Acting(scope): Acting, Segments(id): Segments<String>) ->
         timestamp: Timestamp(event.time()),
         created_at: Timestamp(event.accepted_at),
         attributes: event.attributes,
-        data: data.and_then(|data| RawValue::from_string(data).ok()).ok_or_else(missing)?,
-        deliveries: deliveries.iter().map(|delivery| state(delivery)).collect(),
+        data: RawValue::from_string(data).map_err(|_| Problem::missing("event", &id))?,
+        deliveries: deliveries.iter().map(state).collect(),
     }))
 }
 

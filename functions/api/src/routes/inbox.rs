@@ -1,16 +1,16 @@
 use axum::Json;
 use axum::response::Response;
 use futures_util::{StreamExt, TryStreamExt, stream};
-use hookwright_model::{DeliveryId, limits};
+use hookwright_model::DeliveryId;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::Result;
 use crate::actions::InboxItem;
 use crate::http::auth::Managing;
 use crate::http::body::Body;
 use crate::http::page::{Page, Pager, Paging, bad_cursor};
 use crate::http::params::{Query, Segments};
-use crate::{Problem, Result};
 
 const SIDE_BY_SIDE: usize = 8;
 
@@ -39,10 +39,9 @@ pub async fn list_inbox(
     Query(paging): Query<Paging>,
 ) -> Result<Response> {
     let hook = scope.hook(&id).await?;
-    scope.require_inbox(&hook.webhook)?;
     let mut pager = Pager::new(format!("inbox {}", hook.webhook.log), &paging)?;
     let after = pager.after.as_deref().map(str::parse).transpose().map_err(|_| bad_cursor())?;
-    let deliveries = scope.store().inbox(hook.webhook.log, after, pager.limit + 1).await?;
+    let deliveries = scope.inbox(&hook.webhook, after, pager.limit + 1).await?;
     let mut items =
         stream::iter(deliveries).map(|delivery| scope.inbox_item(&hook, delivery)).buffered(SIDE_BY_SIDE);
     while let Some(item) = items.try_next().await? {
@@ -66,8 +65,5 @@ pub async fn acknowledge(
     let webhook = scope.webhook(&id).await?;
     scope.require_inbox(&webhook)?;
     let Acknowledgement { ids } = body.json(&[])?;
-    if ids.len() > limits::BATCH_DELIVERIES {
-        return Err(Problem::invalid("ids", "acknowledge at most 1,000 at once"));
-    }
     Ok(Json(Acknowledged { acknowledged: scope.acknowledge(&webhook, &ids).await? }))
 }

@@ -5,12 +5,12 @@ use hookwright_model::{TenantId, TenantKey};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::Result;
 use crate::http::auth::Admin;
 use crate::http::body::Body;
 use crate::http::page::{Page, Pager, Paging};
 use crate::http::params::{Query, Segments};
-use crate::views::Timestamp;
-use crate::{Problem, Result};
+use crate::http::timestamp::Timestamp;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -64,7 +64,7 @@ pub async fn list_keys(
     Query(paging): Query<Paging>,
 ) -> Result<Response> {
     let pager = Pager::new(format!("keys {}", api.tenant(&id).await?.tag), &paging)?;
-    let keys = api.store().tenant_keys(&id).await?;
+    let keys = api.tenant_keys(&id).await?;
     Ok(pager.of(keys.into_iter().map(|key| (key.id.to_string(), key)).collect(), KeyView::of))
 }
 
@@ -75,11 +75,5 @@ pub async fn revoke_key(
     Admin(api): Admin,
     Segments((id, key_id)): Segments<(TenantId, String)>,
 ) -> Result<StatusCode> {
-    let keys = api.store().tenant_keys(&id).await?;
-    let key = keys
-        .iter()
-        .find(|key| KeyView::of(key).id == key_id)
-        .ok_or_else(|| Problem::missing("key", &key_id))?;
-    api.store().delete_tenant_key(key).await?;
-    Ok(StatusCode::NO_CONTENT)
+    api.revoke_key(&id, &key_id).await.map(|()| StatusCode::NO_CONTENT)
 }

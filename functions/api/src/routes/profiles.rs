@@ -14,7 +14,7 @@ use crate::http::auth::Admin;
 use crate::http::body::Body;
 use crate::http::page::{Page, Pager, Paging};
 use crate::http::params::{Query, Segments};
-use crate::views::Timestamp;
+use crate::http::timestamp::Timestamp;
 
 /// A profile: the keys that it sets itself, and beside them these.
 #[derive(Serialize, ToSchema)]
@@ -92,7 +92,7 @@ pub async fn get_profile(
     Admin(api): Admin,
     Segments(name): Segments<ProfileName>,
 ) -> Result<Json<ProfileView>> {
-    Ok(Json(api.shelved(&api.store().shelf().await?, &name).await?.into()))
+    Ok(Json(api.shelved(&api.shelf().await?, &name).await?.into()))
 }
 
 /// Delete a profile that nothing uses
@@ -106,7 +106,7 @@ pub async fn delete_profile(Admin(api): Admin, Segments(name): Segments<ProfileN
 #[utoipa::path(get, path = "/profiles", tag = "Profiles", params(Paging),
     responses((status = 200, description = "Your own, newest first, and then the presets.", body = Page<ProfileView>)))]
 pub async fn list_profiles(Admin(api): Admin, Query(paging): Query<Paging>) -> Result<Response> {
-    let (mut pager, shelf) = (Pager::new("profiles".into(), &paging)?, api.store().shelf().await?);
+    let (mut pager, shelf) = (Pager::new("profiles".into(), &paging)?, api.shelf().await?);
     let own = shelf.heads.iter().map(|head| (head.created_at.micros(), &head.name));
     let all = own.chain((0..).zip(presets().iter().rev().map(|preset| &preset.name)));
     for (place, name) in pager.rest(all.map(|(age, name)| (format!("{age:020}{name}"), name)).collect()) {

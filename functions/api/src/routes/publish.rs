@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
-use crate::actions::EventInput;
+use crate::actions::{self, EventInput};
 use crate::http::auth::{Admin, named_tenant};
 use crate::http::body::{Body, object};
-use crate::http::problem::ProblemView;
+use crate::http::problem::{ProblemView, at};
 use crate::{Problem, Result};
 
 /// An event that is stored, and will be delivered.
@@ -40,7 +40,7 @@ impl From<Event> for Accepted {
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct BatchInput<'a> {
-    /// Up to 100, which may make up to 1,000 deliveries.
+    /// Up to 100. If one tenant's events would make more than 5,000 deliveries, its last ones get a 429.
     #[serde(borrow)]
     #[schema(value_type = Vec<EventInput>, max_items = 100)]
     events: Vec<&'a RawValue>,
@@ -77,8 +77,20 @@ fn read<'a>(text: &'a str, headers: &HeaderMap) -> Result<EventInput<'a>> {
     Ok(input)
 }
 
-fn idempotency_key(headers: &HeaderMap) -> Option<String> {
-    headers.get("idempotency-key").map(|key| String::from_utf8_lossy(key.as_bytes()).into_owned())
+/// Decoding a header loosely would make different keys equal, and their events would be dropped as repeats.
+fn idempotency_key(headers: &HeaderMap) -> Result<Option<String>> {
+    let mut values = headers.get_all("idempotency-key").iter();
+    let Some(value) = values.next() else { return Ok(None) };
+    let mut read = || {
+        if values.any(|other| other != value) {
+            return Err("the request has two different ones; send only one".to_owned());
+        }
+        // A gateway replaces bytes that are not UTF-8 with U+FFFD before we see them.
+        let text =
+            str::from_utf8(value.as_bytes()).ok().filter(|text| !text.contains(char::REPLACEMENT_CHARACTER));
+        actions::idempotency_key(text.ok_or("it is not UTF-8; encode it, for example as hex")?.into())
+    };
+    read().map(Some).map_err(at("Idempotency-Key"))
 }
 
 /// Publish an event
@@ -92,7 +104,7 @@ pub async fn publish(
 ) -> Result<(StatusCode, Json<Accepted>)> {
     let text = body.text()?;
     let mut input = read(&text, &headers)?;
-    if let Some(key) = idempotency_key(&headers)
+    if let Some(key) = idempotency_key(&headers)?
         && *input.idempotency_key.get_or_insert_with(|| key.clone()) != key
     {
         return Err(Problem::invalid(
@@ -120,11 +132,11 @@ pub async fn publish_batch(
         return Err(Problem::invalid("events", "a batch can have at most 100 events; split it"));
     }
     let mut inputs: Vec<_> = events.iter().map(|event| read(event.get(), &headers)).collect();
-    if let Some(key) = idempotency_key(&headers) {
+    if let Some(key) = idempotency_key(&headers)? {
         for (place, input) in
             inputs.iter_mut().enumerate().filter_map(|(place, input)| Some((place, input.as_mut().ok()?)))
         {
-            input.idempotency_key.get_or_insert_with(|| format!("{key}#{place}"));
+            input.key_from_batch = Some(format!("{key}#{place}"));
         }
     }
     let result = |result: Result<Recorded>| match result {
@@ -135,6 +147,6 @@ pub async fn publish_batch(
         },
         Err(problem) => BatchResult::Refused { status: problem.status.as_u16(), error: problem.view() },
     };
-    let results = api.publish_batch(inputs).await?.into_iter().map(result).collect();
+    let results = api.publish_batch(inputs).await.into_iter().map(result).collect();
     Ok((StatusCode::ACCEPTED, Json(BatchAnswer { results })))
 }

@@ -8,8 +8,8 @@ use utoipa::ToSchema;
 use crate::http::auth::Admin;
 use crate::http::body::Body;
 use crate::http::params::Segments;
+use crate::http::timestamp::Timestamp;
 use crate::portal::{Session, Theme};
-use crate::views::Timestamp;
 use crate::{Problem, Result};
 
 #[derive(Deserialize, ToSchema)]

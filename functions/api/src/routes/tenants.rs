@@ -11,7 +11,7 @@ use crate::http::auth::Admin;
 use crate::http::body::Body;
 use crate::http::page::{Page, Pager, Paging};
 use crate::http::params::{Query, Segments};
-use crate::views::Timestamp;
+use crate::http::timestamp::Timestamp;
 
 /// One of the operator's customers.
 #[derive(Serialize, ToSchema)]
@@ -71,6 +71,6 @@ pub async fn delete_tenant(Admin(api): Admin, Segments(id): Segments<TenantId>) 
     responses((status = 200, description = "Newest first.", body = Page<TenantView>)))]
 pub async fn list_tenants(Admin(api): Admin, Query(paging): Query<Paging>) -> Result<Response> {
     let pager = Pager::new("tenants".into(), &paging)?;
-    let tenants = api.store().tenants(pager.after.as_deref(), pager.limit + 1).await?;
+    let tenants = api.tenants(pager.after.as_deref(), pager.limit + 1).await?;
     Ok(pager.of(tenants, |tenant| TenantView::from(tenant.clone())))
 }

@@ -98,7 +98,8 @@ pub async fn update_webhook(
     body: Body,
 ) -> Result<Json<WebhookView>> {
     let input = read(&body, &scope.tenant.id, &scope.hook(&id).await?.profile)?;
-    Ok(Json(WebhookView::of(&scope.update_webhook(&id, &input).await?)))
+    let (hook, dropped) = scope.update_webhook(&id, &input).await?;
+    Ok(Json(WebhookView::updated(&hook, &dropped)))
 }
 
 /// Change a webhook, as PATCH does

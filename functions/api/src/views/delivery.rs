@@ -1,11 +1,10 @@
-use hookwright_model::{Attempt, Delivery, Failure, Status, Trigger, Webhook, header};
-use hookwright_store::Store;
+use hookwright_model::{Attempt, Failure, Status, Trigger};
 use indexmap::IndexMap;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::Timestamp;
-use crate::Result;
+use crate::actions::DeliveryDetails;
+use crate::http::timestamp::Timestamp;
 
 /// One event on its way to one webhook.
 #[derive(Serialize, ToSchema)]
@@ -59,29 +58,14 @@ pub struct RequestView {
     pub body: String,
 }
 
-impl DeliveryView {
-    pub async fn read(store: &Store, delivery: Delivery) -> Result<Self> {
-        Ok(Self::of(&delivery, store.attempts(&delivery).await?))
-    }
-
-    pub async fn with_request(store: &Store, webhook: &Webhook, delivery: Delivery) -> Result<Self> {
-        let (attempts, contents) =
-            futures_util::try_join!(store.attempts(&delivery), store.contents(&delivery))?;
-        let latest = attempts.last().map(|(_, attempt)| attempt);
-        let request = contents.map(|contents| {
-            let subject = contents.subject(&delivery);
-            let fresh = latest.map_or(&[][..], |attempt| &attempt.headers);
-            RequestView {
-                method: "POST",
-                url: latest.map_or(&webhook.url, |attempt| &attempt.url).clone(),
-                headers: header::merge(contents.profile.fixed_headers(&subject), fresh).into_iter().collect(),
-                body: contents.profile.body(&subject),
-            }
+impl From<DeliveryDetails> for DeliveryView {
+    fn from(DeliveryDetails { delivery, attempts, request }: DeliveryDetails) -> Self {
+        let request = request.map(|(url, rendered)| RequestView {
+            method: "POST",
+            url,
+            headers: rendered.headers().into_iter().collect(),
+            body: rendered.body,
         });
-        Ok(Self { request, ..Self::of(&delivery, attempts) })
-    }
-
-    fn of(delivery: &Delivery, attempts: Vec<(u32, Attempt)>) -> Self {
         let attempt = |(number, attempt): (u32, Attempt)| AttemptView {
             number,
             at: Timestamp(attempt.at),
@@ -101,7 +85,7 @@ impl DeliveryView {
             retry_count: delivery.retry_count(),
             next_attempt_at: delivery.due_at().map(Timestamp),
             attempts: attempts.into_iter().map(attempt).collect(),
-            request: None,
+            request,
         }
     }
 }

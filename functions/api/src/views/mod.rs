@@ -1,28 +1,7 @@
-//! Records as the interface shows them.
+//! Records as the API shows them. Nothing here does I/O.
 
 mod delivery;
 mod webhook;
 
-use hookwright_model::Time;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
-use utoipa::ToSchema;
-
 pub use delivery::DeliveryView;
 pub use webhook::{SecretView, WebhookView};
-
-/// RFC 3339. Answers are in UTC.
-#[derive(Clone, Copy, ToSchema)]
-#[schema(value_type = String, format = DateTime, example = "2026-01-31T09:05:00.000Z")]
-pub struct Timestamp(pub Time);
-
-impl Serialize for Timestamp {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(&self.0)
-    }
-}
-
-impl<'de> Deserialize<'de> for Timestamp {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        String::deserialize(deserializer)?.parse().map(Self).map_err(serde::de::Error::custom)
-    }
-}

@@ -5,8 +5,8 @@ use indexmap::IndexMap;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::Timestamp;
-use crate::actions::{AlsoSign, Hook};
+use crate::actions::{AlsoSign, Dropped, Hook};
+use crate::http::timestamp::Timestamp;
 
 /// A tenant's subscription. The answer to its creation adds `secret`, under the profile's name for it.
 #[derive(Serialize, ToSchema)]
@@ -16,7 +16,7 @@ pub struct WebhookView {
     id: String,
     #[schema(example = "acme")]
     tenant_id: String,
-    /// With any password masked; `null` if it is polled.
+    /// With any password or token masked; `null` if it is polled.
     #[schema(required, example = "https://example.com/webhooks")]
     url: Option<String>,
     #[schema(required, example = "Billing")]
@@ -50,26 +50,34 @@ pub struct WebhookView {
     /// Under a profile that signs with Ed25519.
     #[serde(skip_serializing_if = "Option::is_none")]
     public_key: Option<String>,
+    /// Only in the response to a change of the URL's origin: the fields whose stored credentials were dropped.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(example = json!(["url", "headers.Authorization"]))]
+    dropped_credentials: Vec<String>,
+    /// Only in the response to a change that did more than was asked.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    warnings: Vec<String>,
     #[serde(flatten)]
     secret: BTreeMap<String, Option<String>>,
 }
 
 impl WebhookView {
     /// What a GET shows and no request sets, with the secret's field if the profile renames it.
-    pub const READ_ONLY: [&str; 4] = ["tenant_id", "failing_since", "created_at", "public_key"];
+    pub const READ_ONLY: [&str; 6] =
+        ["tenant_id", "failing_since", "created_at", "public_key", "dropped_credentials", "warnings"];
 
     pub fn of(hook: &Hook) -> Self {
         let (webhook, rules) = (&hook.webhook, &hook.profile.settings.secret);
         Self {
             id: webhook.id.to_string(),
             tenant_id: webhook.tenant.to_string(),
-            url: Some(webhook.url.clone()).filter(|url| !url.is_empty()),
+            url: hook.destination.address().map(Into::into),
             name: webhook.name.clone(),
             events: webhook.events.as_ref().map(|events| events.iter().map(ToString::to_string).collect()),
             enabled: webhook.is_enabled(),
             disabled_reason: webhook.disabled.clone(),
             failing_since: webhook.failing.map(|failing| Timestamp(failing.since)),
-            headers: hook.credentials.headers.keys().map(|name| (name.clone(), Credentials::MASK)).collect(),
+            headers: hook.header_names().map(|name| (name.into(), Credentials::MASK)).collect(),
             created_at: Timestamp(webhook.created_at),
             profile: webhook.profile.as_ref().map(ToString::to_string),
             also_sign: webhook.also_sign.then_some(AlsoSign::Standard),
@@ -78,7 +86,17 @@ impl WebhookView {
             filter: webhook.filter.clone(),
             mode: webhook.mode,
             public_key: hook.public_key(),
+            dropped_credentials: Vec::new(),
+            warnings: Vec::new(),
             secret: rules.null_in_lists.then(|| (rules.field.clone(), None)).into_iter().collect(),
+        }
+    }
+
+    pub fn updated(hook: &Hook, dropped: &Dropped) -> Self {
+        Self {
+            dropped_credentials: dropped.fields(),
+            warnings: Vec::from_iter(dropped.warning()),
+            ..Self::of(hook)
         }
     }
 

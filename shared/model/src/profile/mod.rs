@@ -21,7 +21,7 @@ use hookwright_signing::Scheme;
 
 pub use catalogue::Entry;
 pub use presets::{Preset, preset, presets};
-pub use render::{Signing, Subject, also_sign_scheme};
+pub use render::{Occasion, Rendered, Signing, Subject, also_sign_scheme};
 pub use settings::{Algorithm, Disable, Ids, Retry, Secret, Settings, Signature, Webhooks};
 pub use source::{Fault, Source, Syntax};
 use template::Template;

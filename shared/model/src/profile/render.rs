@@ -7,7 +7,10 @@ use serde_json::Value;
 
 use super::Profile;
 use super::template::{Piece, Placeholder, Template, TimeStyle};
-use crate::{Attributes, Credentials, DeliveryId, Event, EventType, Tag, TenantId, Time, Uid, WebhookId};
+use crate::{
+    Attempt, Attributes, Credentials, DeliveryId, Event, EventType, Tag, TenantId, Time, Uid, WebhookId,
+    header,
+};
 
 const USER_AGENT: &str = "Hookwright/1";
 
@@ -41,7 +44,43 @@ pub fn also_sign_scheme() -> Scheme {
     Scheme { key: KeyFormat::Text, ..Scheme::standard() }
 }
 
+/// The body and headers that a profile produces for one delivery.
+pub struct Rendered {
+    pub body: String,
+    /// The headers that are the same on every attempt.
+    pub fixed_headers: Headers,
+    /// The headers that belong to one attempt, such as its timestamp and signature. The log stores only these.
+    pub attempt_headers: Headers,
+}
+
+impl Rendered {
+    pub fn headers(&self) -> Headers {
+        header::merge(self.fixed_headers.clone(), &self.attempt_headers)
+    }
+}
+
+/// Which attempt to render a request for.
+pub enum Occasion<'a> {
+    /// A new attempt, which is signed now.
+    New(Signing<'a>),
+    /// An attempt in the log, which is shown as it was sent.
+    Logged(&'a Attempt),
+    /// No attempt has been made, so there is no signature yet.
+    Unsent,
+}
+
 impl Profile {
+    /// The one renderer: attempts, the inbox, the log and samples all get their request from here.
+    pub fn render(&self, subject: &Subject, occasion: Occasion) -> Rendered {
+        let (body, fixed_headers) = (self.body(subject), self.fixed_headers(subject));
+        let attempt_headers = match occasion {
+            Occasion::New(signing) => self.fresh_headers(subject, &signing, &fixed_headers, &body),
+            Occasion::Logged(attempt) => attempt.headers.clone(),
+            Occasion::Unsent => Vec::new(),
+        };
+        Rendered { body, fixed_headers, attempt_headers }
+    }
+
     pub fn body(&self, subject: &Subject) -> String {
         let mut body = String::with_capacity(subject.data.len() + 256);
         for piece in &self.body.0 {
@@ -177,6 +216,7 @@ impl Profile {
             attributes,
             fingerprint: None,
             test: true,
+            is_visible: None,
             targets: Vec::new(),
         };
         let webhook = self.settings.ids.webhook.webhook_id(uid("webhook"));
@@ -186,9 +226,8 @@ impl Profile {
             Credentials { secret: self.settings.secret.generate(&[0; 64]), ..Credentials::default() };
         let signing =
             Signing { now, uuid: uid("attempt"), number: 1, credentials: &credentials, also_sign: false };
-        let (body, mut headers) = (self.body(&subject), self.fixed_headers(&subject));
-        headers.extend(self.fresh_headers(&subject, &signing, &headers, &body));
-        Sample { body, headers }
+        let rendered = self.render(&subject, Occasion::New(signing));
+        Sample { headers: rendered.headers(), body: rendered.body }
     }
 }
 

@@ -2,7 +2,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::SystemTime;
 
 use async_trait::async_trait;
-use hookwright_model::Time;
+use hookwright_model::{Span, Time};
 
 #[async_trait]
 pub trait Clock: Send + Sync {
@@ -10,6 +10,9 @@ pub trait Clock: Send + Sync {
     fn now(&self) -> Time;
 
     async fn sleep_until(&self, time: Time);
+
+    /// Waits between two tries of an operation. Nothing depends on its length, so a test clock need not wait.
+    async fn pause(&self, _span: Span) {}
 }
 
 #[derive(Default)]
@@ -26,5 +29,9 @@ impl Clock for SystemClock {
 
     async fn sleep_until(&self, time: Time) {
         tokio::time::sleep(time.since(self.now()).into()).await;
+    }
+
+    async fn pause(&self, span: Span) {
+        tokio::time::sleep(span.into()).await;
     }
 }

@@ -130,7 +130,8 @@ impl Outcome {
 pub struct Addition {
     pub key: Key,
     pub floor: u64,
-    pub amount: u64,
+    /// It may be negative, but never below `-floor`.
+    pub amount: i64,
     pub expires: Time,
 }
 

@@ -1,5 +1,5 @@
 use async_trait::async_trait;
-use hookwright_model::{Delivery, Pointer, Time};
+use hookwright_model::{Delivery, Pointer, Time, machine};
 
 use crate::Result;
 
@@ -13,6 +13,11 @@ pub trait Timer: Send + Sync {
 
     /// About how many wakes are due and not yet being handled.
     async fn backlog(&self) -> Result<u64>;
+
+    /// Whether it guarantees that a delivery is never handled twice at the same time.
+    fn is_exclusive(&self) -> bool {
+        false
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,5 +32,10 @@ impl Wake {
     /// For the attempt that is due, if there is one.
     pub fn of(delivery: &Delivery) -> Option<Self> {
         Some(Self { pointer: delivery.pointer(), at: delivery.due_at()?, ordered: delivery.is_ordered() })
+    }
+
+    /// A second wake, for a delivery whose first may never have been set or may have been lost.
+    pub fn backup(delivery: &Delivery) -> Option<Self> {
+        Some(Self { at: machine::backup_time(delivery)?, ..Self::of(delivery)? })
     }
 }

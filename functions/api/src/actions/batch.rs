@@ -1,0 +1,123 @@
+//! Publishing a batch of events.
+//!
+//! Each tenant's events are handled apart from the others', with a limit of their own. So nothing that one tenant
+//! configures can fail another tenant's event.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use axum::http::StatusCode;
+use futures_util::future::join_all;
+use hookwright_model::{Span, TenantId, Time, limits};
+use hookwright_pipeline::{Audience, Draft, Plan, Recorded};
+
+use super::EventInput;
+use crate::{Api, Problem, Result};
+
+/// No further event is started after this long, so that the response is sent within the gateway's 30 seconds.
+const TIME_LIMIT: Span = Span::seconds(15);
+/// A tenant's events are written in rounds of about this many deliveries.
+const DELIVERIES_PER_ROUND: usize = 1000;
+
+/// Something about one event, with that event's position in the batch.
+type Numbered<T> = (usize, T);
+
+impl Api {
+    /// Returns one result for each input, in order.
+    pub(crate) async fn publish_batch(&self, inputs: Vec<Result<EventInput<'_>>>) -> Vec<Result<Recorded>> {
+        let (mut results, mut by_tenant) = (Vec::new(), BTreeMap::<TenantId, Vec<_>>::new());
+        for (position, input) in inputs.into_iter().enumerate() {
+            match input.and_then(EventInput::check) {
+                Ok((tenant, draft)) => by_tenant.entry(tenant).or_default().push((position, draft)),
+                Err(problem) => results.push((position, Err(problem))),
+            }
+        }
+        let (tenants, deadline) = (by_tenant.len(), self.store().now() + TIME_LIMIT);
+        let shares: Vec<_> = by_tenant
+            .into_iter()
+            .map(|(tenant, drafts)| self.record_share(tenant, drafts, deadline))
+            .collect();
+        results.extend(join_all(shares).await.into_iter().flatten());
+        results.sort_by_key(|(position, _)| *position);
+        let results: Vec<_> = results.into_iter().map(|(_, result)| result).collect();
+
+        let mut seen = BTreeSet::new();
+        let wakes = results.iter().flatten().flat_map(|recorded| &recorded.wakes);
+        let wakes: Vec<_> = wakes.filter(|wake| seen.insert(wake.pointer.delivery)).copied().collect();
+        self.pipeline.set_timer_or_leave(&wakes).await;
+        let new = || results.iter().flatten().filter(|recorded| !recorded.is_repeat);
+        let deliveries: usize = new().map(|recorded| recorded.event.targets.len()).sum();
+        tracing::info!(tenants, deliveries, metric.events = new().count(), "published a batch");
+        results
+    }
+
+    /// Records one tenant's events. Once one has to be left for a later request, so are all that follow it, which
+    /// keeps them in order.
+    async fn record_share(
+        &self,
+        tenant: TenantId,
+        drafts: Vec<Numbered<Draft<'_>>>,
+        deadline: Time,
+    ) -> Vec<Numbered<Result<Recorded>>> {
+        let audience = match self.audience(&tenant).await {
+            Ok(audience) => audience,
+            Err(problem) => {
+                return drafts.into_iter().map(|(position, _)| (position, Err(problem.clone()))).collect();
+            }
+        };
+        let (mut results, mut round, mut deliveries) = (Vec::new(), Round::default(), 0);
+        let mut refusal = None;
+        for (position, draft) in drafts {
+            if refusal.is_none() {
+                let plan = audience.plan(self.store(), draft);
+                if !round.has_room_for(&plan) {
+                    results.extend(self.record_round(&audience, std::mem::take(&mut round)).await);
+                }
+                deliveries += plan.event.targets.len();
+                refusal = if deliveries > limits::BATCH_DELIVERIES {
+                    Some(too_many_deliveries())
+                } else {
+                    (self.store().now() > deadline).then(Problem::busy)
+                };
+                if refusal.is_none() {
+                    round.0.push((position, plan));
+                }
+            }
+            results.extend(refusal.clone().map(|problem| (position, Err(problem))));
+        }
+        results.extend(self.record_round(&audience, round).await);
+        results
+    }
+
+    async fn record_round(&self, audience: &Audience, round: Round<'_>) -> Vec<Numbered<Result<Recorded>>> {
+        let (positions, records): (Vec<_>, Vec<_>) = round
+            .0
+            .into_iter()
+            .map(|(position, plan)| (position, self.pipeline.record(audience, plan)))
+            .unzip();
+        positions
+            .into_iter()
+            .zip(join_all(records).await.into_iter().map(|result| result.map_err(Into::into)))
+            .collect()
+    }
+}
+
+/// Events that can be written concurrently.
+#[derive(Default)]
+struct Round<'a>(Vec<Numbered<Plan<'a>>>);
+
+impl Round<'_> {
+    /// An event waits for the next round if it repeats an idempotency key, or must join a strict queue in order.
+    fn has_room_for(&self, plan: &Plan) -> bool {
+        let others = || self.0.iter().map(|(_, other)| other);
+        let must_follow =
+            |other: &Plan| other.event.id == plan.event.id || (other.is_strict() && plan.is_strict());
+        others().map(|other| other.event.targets.len()).sum::<usize>() < DELIVERIES_PER_ROUND
+            && !others().any(must_follow)
+    }
+}
+
+fn too_many_deliveries() -> Problem {
+    let cause = "One tenant's events can make at most 5,000 deliveries in one batch, so this event was not stored; \
+                 send it again in another batch.";
+    Problem::new(StatusCode::TOO_MANY_REQUESTS, cause)
+}

@@ -1,0 +1,157 @@
+//! Editing where a webhook's deliveries go: its mode, its URL and its own headers.
+
+use hookwright_egress::{Destination, Endpoint, HttpDestination, UrlChange};
+use hookwright_model::text::printable;
+use hookwright_model::{Credentials, Mode, header, limits};
+use indexmap::IndexMap;
+
+use super::{Hook, Role, Scope, WebhookInput};
+use crate::http::problem::at;
+use crate::{Problem, Result};
+
+/// The credentials that an edit dropped because it changed the URL's origin.
+#[derive(Default)]
+pub struct Dropped {
+    url: bool,
+    headers: Vec<String>,
+}
+
+impl Dropped {
+    /// The fields that held them.
+    pub fn fields(&self) -> Vec<String> {
+        let headers = self.headers.iter().map(|name| format!("headers.{name}"));
+        self.url.then(|| "url".to_owned()).into_iter().chain(headers).collect()
+    }
+
+    pub fn warning(&self) -> Option<String> {
+        let headers = self.headers.iter().map(|name| format!("the header `{name}`"));
+        let all: Vec<_> =
+            self.url.then(|| "the credentials in the URL".to_owned()).into_iter().chain(headers).collect();
+        (!all.is_empty()).then(|| {
+            format!(
+                "The URL now has another origin, so stored credentials were dropped: {:.600}. Enter them again if \
+                 the new endpoint needs them.",
+                all.join(", ")
+            )
+        })
+    }
+}
+
+impl Scope {
+    pub(super) async fn edit_destination(&self, hook: &mut Hook, input: &WebhookInput) -> Result<Dropped> {
+        let url = input.url.as_deref().filter(|url| *url != hook.webhook.url);
+        let mode = input.mode.unwrap_or(hook.webhook.mode);
+        if url.is_some() || mode != hook.webhook.mode {
+            hook.webhook.failing = None;
+        }
+        let dropped = match mode {
+            Mode::Push => self.edit_http(hook, url, input).await?,
+            Mode::Poll => hook.make_inbox(url, input).map(|()| Dropped::default())?,
+        };
+        hook.webhook.mode = hook.destination.mode();
+        Ok(dropped)
+    }
+
+    async fn edit_http(&self, hook: &mut Hook, url: Option<&str>, input: &WebhookInput) -> Result<Dropped> {
+        let endpoint = url.map(Endpoint::parse).transpose().map_err(at("url"))?;
+        if let Some(endpoint) = &endpoint {
+            self.api.guard.check(&endpoint.url).await.map_err(at("url"))?;
+        }
+        let (mut http, mut dropped) = match (hook.destination.as_http().cloned(), endpoint) {
+            (None, None) => {
+                return Err(Problem::invalid(
+                    "url",
+                    "this field is required, unless `mode` is `poll`; add it",
+                ));
+            }
+            (None, Some(endpoint)) => {
+                (HttpDestination::new(endpoint).map_err(at("url"))?, Dropped::default())
+            }
+            (Some(http), None) => (http, Dropped::default()),
+            (Some(http), Some(endpoint)) => {
+                // A portal link can be passed on, so only the admin key itself may give credentials to a new origin.
+                let UrlChange { destination, dropped_url_credentials, dropped_headers } =
+                    http.with_url(endpoint, self.role == Role::Admin).map_err(at("url"))?;
+                (destination, Dropped { url: dropped_url_credentials, headers: dropped_headers })
+            }
+        };
+        if let Some(given) = &input.headers {
+            let mut given = given.clone().unwrap_or_default();
+            // A mask asks for the stored value, which is gone. Any other header is given again, or removed on purpose.
+            let is_masked = |name: &str, value: &str, other: &str| {
+                value.trim() == Credentials::MASK && name.trim().eq_ignore_ascii_case(other)
+            };
+            dropped.headers.retain(|old| given.iter().any(|(name, value)| is_masked(name, value, old)));
+            given.retain(|name, value| !dropped.headers.iter().any(|old| is_masked(name, value, old)));
+            http.headers = hook.checked_headers(&given, &http.headers)?;
+        }
+        hook.destination = Destination::Http(Box::new(http));
+        Ok(dropped)
+    }
+}
+
+impl Hook {
+    fn make_inbox(&mut self, url: Option<&str>, input: &WebhookInput) -> Result<()> {
+        if url.is_some() {
+            return Err(Problem::invalid("url", "an inbox has none (`mode` is `poll`); leave it out"));
+        }
+        let has_headers = match &input.headers {
+            Some(given) => given.as_ref().is_some_and(|given| !given.is_empty()),
+            None => self.header_names().next().is_some(),
+        };
+        if has_headers {
+            return Err(not_for_an_inbox("headers"));
+        }
+        self.destination = Destination::Inbox;
+        Ok(())
+    }
+
+    /// A masked value keeps the one in `stored`, and is not checked again.
+    fn checked_headers(
+        &self,
+        given: &IndexMap<String, String>,
+        stored: &IndexMap<String, String>,
+    ) -> Result<IndexMap<String, String>> {
+        let past_limit =
+            || Problem::invalid("headers", "a webhook can have at most 20 headers, and 8 KiB together");
+        if given.len() > limits::HEADERS {
+            return Err(past_limit());
+        }
+        let mut headers = IndexMap::new();
+        for (name, value) in given {
+            let (name, value) = (name.trim(), value.trim_matches([' ', '\t']));
+            let field = format!("headers.{:.80}", printable(name));
+            let find = |among: &IndexMap<String, String>| {
+                among
+                    .iter()
+                    .find(|(other, _)| other.eq_ignore_ascii_case(name))
+                    .map(|(_, value)| value.clone())
+            };
+            header::check_name(name).and_then(|()| header::check_value(value)).map_err(at(&field))?;
+            if find(&headers).is_some() {
+                return Err(Problem::invalid(&field, "it is given twice, in different cases; keep one"));
+            }
+            let value = if value == Credentials::MASK {
+                find(stored)
+                    .ok_or_else(|| Problem::invalid(&field, "this is only a mask; type the real value"))?
+            } else if self.profile.reserves_header(name, self.webhook.also_sign) {
+                return Err(Problem::invalid(
+                    &field,
+                    "the profile sets this header, and receivers rely on it; remove it",
+                ));
+            } else {
+                value.into()
+            };
+            headers.insert(name.to_owned(), value);
+        }
+        if headers.iter().map(|(name, value)| name.len() + value.len()).sum::<usize>() > limits::HEADERS_BYTES
+        {
+            return Err(past_limit());
+        }
+        Ok(headers)
+    }
+}
+
+pub(super) fn not_for_an_inbox(field: &str) -> Problem {
+    Problem::invalid(field, "it means nothing for an inbox (`mode` is `poll`); set it to null")
+}

@@ -1,0 +1,74 @@
+//! Reading a webhook's deliveries, their attempts and their requests.
+
+use futures_util::try_join;
+use hookwright_model::profile::{Occasion, Rendered};
+use hookwright_model::{Attempt, Delivery, DeliveryId, Webhook, mask_url_token};
+use hookwright_store::{LogFilter, LogPage, Stored};
+
+use super::{Hook, Scope};
+use crate::http::params;
+use crate::{Problem, Result};
+
+pub struct DeliveryDetails {
+    pub delivery: Delivery,
+    /// Oldest first, each with its number.
+    pub attempts: Vec<(u32, Attempt)>,
+    /// The URL and request of the latest attempt, if they were asked for and the event still exists.
+    pub request: Option<(String, Rendered)>,
+}
+
+/// The state of a webhook's strict queue.
+pub struct StrictQueue {
+    pub front: DeliveryDetails,
+    pub waiting: u64,
+}
+
+impl Scope {
+    pub async fn log(
+        &self,
+        webhook: &Webhook,
+        filter: &LogFilter,
+        after: Option<DeliveryId>,
+        limit: usize,
+    ) -> Result<LogPage> {
+        let page = self.store().log(webhook.log, filter, after, limit).await?;
+        match page.reached.filter(|_| page.more && page.deliveries.is_empty()) {
+            Some(id) => Err(Problem::invalid(
+                "until",
+                format!(
+                    "nothing matches back to {}, and the search ran out of time; continue from that time",
+                    id.0.time()
+                ),
+            )),
+            None => Ok(page),
+        }
+    }
+
+    pub async fn delivery(&self, webhook: &Webhook, id: &str) -> Result<Stored<Delivery>> {
+        let found = self.store().delivery(webhook.log, params::id("delivery", id)?).await?;
+        found.ok_or_else(|| Problem::missing("delivery", id))
+    }
+
+    pub async fn with_attempts(&self, delivery: Delivery) -> Result<DeliveryDetails> {
+        Ok(DeliveryDetails { attempts: self.store().attempts(&delivery).await?, delivery, request: None })
+    }
+
+    pub async fn with_request(&self, hook: &Hook, delivery: Delivery) -> Result<DeliveryDetails> {
+        let store = self.store();
+        let (attempts, contents) = try_join!(store.attempts(&delivery), store.contents(&delivery))?;
+        let latest = attempts.last().map(|(_, attempt)| attempt);
+        let token = hook.destination.as_http().and_then(|http| http.endpoint().token());
+        let url =
+            mask_url_token(latest.map_or(&hook.webhook.url, |attempt| &attempt.url), token).into_owned();
+        let request = contents.map(|contents| {
+            (url, contents.render(&delivery, latest.map_or(Occasion::Unsent, Occasion::Logged)))
+        });
+        Ok(DeliveryDetails { delivery, attempts, request })
+    }
+
+    /// Returns `None` if the queue is empty.
+    pub async fn strict_queue(&self, webhook: &Webhook) -> Result<Option<StrictQueue>> {
+        let Some((front, waiting)) = self.store().strict_queue(webhook.log).await? else { return Ok(None) };
+        Ok(Some(StrictQueue { front: self.with_attempts(front.value).await?, waiting }))
+    }
+}

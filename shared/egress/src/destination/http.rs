@@ -1,0 +1,138 @@
+//! A URL that receives POST requests.
+//!
+//! Its credentials are the user name and password in the URL, and the values of its own headers. They belong to
+//! the origin (scheme, host and port) that they were given for. [`HttpDestination::with_url`] is the only way to
+//! change the URL, and it enforces that.
+
+use hookwright_model::profile::Rendered;
+use hookwright_model::{Credentials, Profile, Webhook, header};
+use indexmap::IndexMap;
+use percent_encoding::percent_decode_str;
+
+use super::Outcome;
+use crate::{Endpoint, OwnFailure, Request, Transport};
+
+/// A shorter value is not masked in a response, where it could well appear by chance.
+const MIN_MASKED_LENGTH: usize = 8;
+
+#[derive(Clone)]
+pub struct HttpDestination {
+    endpoint: Endpoint,
+    pub headers: IndexMap<String, String>,
+}
+
+/// A destination with a new URL.
+pub struct UrlChange {
+    pub destination: HttpDestination,
+    /// Whether the credentials in the old URL were dropped and not given again.
+    pub dropped_url_credentials: bool,
+    /// The names of the headers that were dropped.
+    pub dropped_headers: Vec<String>,
+}
+
+impl HttpDestination {
+    pub fn new(endpoint: Endpoint) -> Result<Self, String> {
+        if endpoint.has_mask() {
+            return Err(only_a_mask());
+        }
+        Ok(Self { endpoint, headers: IndexMap::new() })
+    }
+
+    pub fn endpoint(&self) -> &Endpoint {
+        &self.endpoint
+    }
+
+    /// Changes the URL. A mask in it stands for the stored value.
+    ///
+    /// If the origin changes, the stored credentials are dropped, unless `may_move_credentials` says that the
+    /// caller is trusted to give them to the new origin.
+    pub fn with_url(self, endpoint: Endpoint, may_move_credentials: bool) -> Result<UrlChange, String> {
+        if may_move_credentials || endpoint.url.origin() == self.endpoint.url.origin() {
+            let destination =
+                Self { endpoint: endpoint.unmasked(&self.endpoint).ok_or_else(only_a_mask)?, ..self };
+            return Ok(UrlChange {
+                destination,
+                dropped_url_credentials: false,
+                dropped_headers: Vec::new(),
+            });
+        }
+        if endpoint.has_mask() && !self.endpoint.has_secret() {
+            return Err(only_a_mask());
+        }
+        let endpoint = if endpoint.has_mask() { endpoint.without_credentials() } else { endpoint };
+        Ok(UrlChange {
+            dropped_url_credentials: self.endpoint.has_secret() && !endpoint.has_secret(),
+            dropped_headers: self.headers.into_keys().collect(),
+            destination: Self { endpoint, headers: IndexMap::new() },
+        })
+    }
+
+    pub(super) fn take(webhook: &Webhook, credentials: &mut Credentials) -> Result<Self, String> {
+        let (token, password) = (credentials.token.take(), credentials.password.take());
+        let endpoint = Endpoint::stored_with_token(&webhook.url, token.as_deref(), password.as_deref())?;
+        Ok(Self { endpoint, headers: std::mem::take(&mut credentials.headers) })
+    }
+
+    pub(super) fn store(&self, credentials: &mut Credentials) {
+        credentials.token = self.endpoint.token().map(Into::into);
+        credentials.password = self.endpoint.password.clone();
+        credentials.headers = self.headers.clone();
+    }
+
+    pub(super) async fn send(
+        &self,
+        transport: &dyn Transport,
+        webhook: &Webhook,
+        profile: &Profile,
+        rendered: Rendered,
+    ) -> Result<Outcome, OwnFailure> {
+        let own = self.own_headers(webhook, profile);
+        let Rendered { body, fixed_headers, attempt_headers: mut headers } = rendered;
+        let request = Request {
+            url: self.endpoint.url.clone(),
+            headers: header::merge(header::merge(fixed_headers, &headers), &own),
+            body: body.into(),
+            timeout: profile.settings.timeout,
+            connect_timeout: profile.settings.connect_timeout,
+            response_limit: profile.settings.response_limit,
+        };
+        let mut reply = transport.send(request).await?;
+        self.mask_echoes(&own, &mut reply.body);
+        if let Some(failure) = &mut reply.failure {
+            self.mask_echoes(&own, &mut failure.message);
+        }
+        headers.extend(own.into_iter().map(|(name, _)| (name, Credentials::MASK.into())));
+        Ok(Outcome { reply, address: self.endpoint.shown.clone(), headers })
+    }
+
+    /// The webhook's own `Authorization` header wins over the credentials in its URL. A header is left out if the
+    /// profile has started to set it since the webhook was saved.
+    fn own_headers(&self, webhook: &Webhook, profile: &Profile) -> Vec<(String, String)> {
+        let from_url = self.endpoint.basic_auth().map(|value| ("Authorization".to_owned(), value));
+        let own: Vec<_> = self.headers.clone().into_iter().collect();
+        let mut headers = header::merge(from_url.into_iter().collect(), &own);
+        headers.retain(|(name, _)| !profile.reserves_header(name, webhook.also_sign));
+        headers
+    }
+
+    /// Some receivers quote the request in their response, and the response is logged.
+    fn mask_echoes(&self, sent: &[(String, String)], text: &mut String) {
+        let in_url = [self.endpoint.token(), self.endpoint.password.as_deref()].into_iter().flatten();
+        let decoded = in_url.map(|secret| percent_decode_str(secret).decode_utf8_lossy().into_owned());
+        // A value such as `Bearer TOKEN` may be quoted without its scheme.
+        let values = sent.iter().flat_map(|(_, value)| [value, value.rsplit(' ').next().unwrap_or_default()]);
+        for secret in
+            values.map(String::from).chain(decoded).filter(|secret| secret.len() >= MIN_MASKED_LENGTH)
+        {
+            for spelling in [secret.replace('/', "\\/"), secret] {
+                if text.contains(&spelling) {
+                    *text = text.replace(&spelling, Credentials::MASK);
+                }
+            }
+        }
+    }
+}
+
+fn only_a_mask() -> String {
+    "its credentials are only a mask; type the real ones".into()
+}

@@ -1,0 +1,79 @@
+//! Where a webhook's deliveries go, together with the credentials for getting there.
+//!
+//! A destination is stored in two parts: what may be shown is in the webhook's row, and the rest is in its sealed
+//! credentials. [`Destination::take`] and [`Destination::store`] are the only code that converts between the two.
+
+mod http;
+
+use hookwright_model::profile::Rendered;
+use hookwright_model::{Credentials, Mode, Profile, Webhook};
+
+pub use self::http::{HttpDestination, UrlChange};
+use crate::{OwnFailure, Reply, Transport};
+
+/// It has no `Debug`, so that its credentials cannot be logged.
+#[derive(Clone)]
+pub enum Destination {
+    Http(Box<HttpDestination>),
+    /// Nothing is sent. The receiver fetches its deliveries from the API.
+    Inbox,
+}
+
+/// The outcome of one attempt, with every credential masked.
+pub struct Outcome {
+    pub reply: Reply,
+    /// Where the request went.
+    pub address: String,
+    /// The headers to log: those that the renderer cannot produce again.
+    pub headers: Vec<(String, String)>,
+}
+
+impl Destination {
+    /// Builds a webhook's destination, and moves its share of `credentials` into it.
+    pub fn take(webhook: &Webhook, credentials: &mut Credentials) -> Result<Self, String> {
+        Ok(match webhook.mode {
+            Mode::Push => Self::Http(Box::new(
+                HttpDestination::take(webhook, credentials)
+                    .map_err(|cause| format!("the URL of webhook {}: {cause}", webhook.id))?,
+            )),
+            Mode::Poll => Self::Inbox,
+        })
+    }
+
+    /// Writes the destination to a webhook, and to the credentials that will be sealed into it. `credentials`
+    /// holds only the signing secrets until then.
+    pub fn store(&self, webhook: &mut Webhook, credentials: &mut Credentials) {
+        (webhook.mode, webhook.url) = (self.mode(), self.address().unwrap_or_default().into());
+        match self {
+            Self::Http(http) => http.store(credentials),
+            Self::Inbox => {}
+        }
+    }
+
+    pub fn mode(&self) -> Mode {
+        if matches!(self, Self::Inbox) { Mode::Poll } else { Mode::Push }
+    }
+
+    /// Where it sends to, with credentials masked.
+    pub fn address(&self) -> Option<&str> {
+        self.as_http().map(|http| http.endpoint().shown.as_str())
+    }
+
+    pub fn as_http(&self) -> Option<&HttpDestination> {
+        if let Self::Http(http) = self { Some(http) } else { None }
+    }
+
+    /// Makes one attempt.
+    pub async fn send(
+        &self,
+        transport: &dyn Transport,
+        webhook: &Webhook,
+        profile: &Profile,
+        rendered: Rendered,
+    ) -> Result<Outcome, OwnFailure> {
+        match self {
+            Self::Http(http) => http.send(transport, webhook, profile, rendered).await,
+            Self::Inbox => Err(OwnFailure("nothing can be sent to an inbox".into())),
+        }
+    }
+}

@@ -1,0 +1,209 @@
+//! The changes that the state machine can make to a delivery, and the effects that go with each.
+
+use super::{Wakeup, lease};
+use crate::next::Next;
+use crate::{Delivery, Ordering, State, Time, Trigger, Webhook};
+
+/// The result of [`super::transition`].
+#[derive(Debug, PartialEq)]
+pub struct Transition {
+    /// The delivery to store, or `None` if it does not change.
+    pub changed: Option<Delivery>,
+    pub effects: Vec<Effect>,
+}
+
+/// Something that must be done because of a transition.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Effect {
+    /// Add the attempt to the log, as part of the write.
+    LogAttempt,
+    /// Store a `delivery.dead` operational event, as part of the write.
+    NotifyDead,
+    /// Write only if the webhook has not changed since it was read.
+    RequireUnchangedWebhook,
+    /// Postpone the expiry of the delivery's event.
+    RenewRetention,
+    /// Give the rate limit slot back, so that later deliveries do not wait for it.
+    ReleaseRateSlot,
+    /// Set the timer for this time.
+    SetTimer(Time),
+    /// Read the webhook again after the write, and apply `Input::HoldRechecked`. It may have been enabled and
+    /// replayed in the meantime, and that replay has then missed this delivery.
+    RecheckHold(Trigger),
+    /// Read the webhook again after the write, and apply `Input::SettingsChanged`. Its mode or rate limit may
+    /// have changed in the meantime, and the job for that change has then missed this delivery.
+    RecheckSettings,
+    /// The handler goes on to make the attempt.
+    Send(Trigger),
+    /// The handler updates the webhook's run of failures.
+    UpdateHealth(Next),
+    /// The handler leaves the message in the queue, so that it comes back.
+    KeepMessage,
+}
+
+/// A transition under construction.
+pub(super) struct Change<'a> {
+    before: &'a Delivery,
+    now: Time,
+    transition: Transition,
+}
+
+impl<'a> Change<'a> {
+    pub fn new(before: &'a Delivery, now: Time) -> Self {
+        Self { before, now, transition: Transition { changed: None, effects: Vec::new() } }
+    }
+
+    fn edit(mut self, edit: impl FnOnce(&mut Delivery)) -> Self {
+        edit(self.transition.changed.get_or_insert_with(|| self.before.clone()));
+        self
+    }
+
+    fn effect(mut self, effect: impl Into<Option<Effect>>) -> Self {
+        self.transition.effects.extend(effect.into());
+        self
+    }
+
+    /// Leaves the current state, and with it any lease and any rate limit slot.
+    fn enter(self, state: State) -> Self {
+        let has_unused_slot = self.before.has_rate_slot && self.before.due_at() > Some(self.now);
+        self.edit(|delivery| {
+            (delivery.state, delivery.has_rate_slot, delivery.leased_until) = (state, false, None)
+        })
+        .effect(has_unused_slot.then_some(Effect::ReleaseRateSlot))
+    }
+
+    fn schedule(self, at: Time, trigger: Trigger) -> Self {
+        self.enter(State::Due { at, trigger, swept: None })
+            .edit(|delivery| delivery.generation += 1)
+            .effect(Effect::SetTimer(at))
+    }
+
+    pub fn nothing(self) -> Transition {
+        self.transition
+    }
+
+    pub fn save_as_due(self) -> Transition {
+        self.edit(|_| {}).set_timer()
+    }
+
+    pub fn set_timer(self) -> Transition {
+        let at = self.before.due_at();
+        self.effect(at.map(Effect::SetTimer)).transition
+    }
+
+    /// The request that made this delivery due may have crashed before it set the timer.
+    pub fn set_backup_timer(self) -> Transition {
+        let at = lease::backup_time(self.before);
+        self.effect(at.map(Effect::SetTimer)).transition
+    }
+
+    pub fn send(self, trigger: Trigger) -> Transition {
+        self.effect(Effect::Send(trigger)).transition
+    }
+
+    pub fn take_lease(self, trigger: Trigger) -> Transition {
+        let until = self.now + lease::DURATION;
+        self.edit(|delivery| delivery.leased_until = Some(until)).send(trigger)
+    }
+
+    /// A duplicate message is dropped, because the lease holder's own message comes back if it crashes. A
+    /// redelivered message may be that very message, so it has to try again once the lease has ended.
+    pub fn wait_for_lease(self, wakeup: Wakeup) -> Transition {
+        let effect = match (wakeup.is_redelivery, self.before.is_ordered()) {
+            (false, _) => None,
+            (true, false) => self.before.leased_until.map(Effect::SetTimer),
+            // The FIFO queue cannot delay a message.
+            (true, true) => Some(Effect::KeepMessage),
+        };
+        self.effect(effect).transition
+    }
+
+    pub fn renew_retention(self) -> Transition {
+        self.effect(Effect::RenewRetention).transition
+    }
+
+    /// The generation stays, because the first message may still be in the queue.
+    pub fn mark_swept(self, at: Time, trigger: Trigger) -> Transition {
+        let swept = Some(self.now);
+        self.edit(|delivery| delivery.state = State::Due { at, trigger, swept }).transition
+    }
+
+    pub fn finish(self, state: State) -> Transition {
+        self.enter(state).transition
+    }
+
+    /// A delivery cannot get its position in a strict queue back, so there the webhook is checked in the same
+    /// write and not afterwards.
+    pub fn hold(self, trigger: Trigger) -> Transition {
+        let check = match self.before.queue_position {
+            Some(_) => Effect::RequireUnchangedWebhook,
+            None => Effect::RecheckHold(trigger),
+        };
+        let since = self.now;
+        self.enter(State::Held { since }).effect(check).transition
+    }
+
+    pub fn put_in_inbox(self) -> Transition {
+        self.enter(State::Inbox).effect(Effect::RecheckSettings).transition
+    }
+
+    pub fn wait_in_queue(self, trigger: Trigger) -> Transition {
+        self.enter(State::Waiting { trigger }).transition
+    }
+
+    pub fn release(self, trigger: Trigger) -> Transition {
+        let now = self.now;
+        self.schedule(now, trigger).transition
+    }
+
+    pub fn defer_to_slot(self, slot: Time, trigger: Trigger, webhook: Option<&Webhook>) -> Transition {
+        let reserve = |delivery: &mut Delivery| {
+            delivery.has_rate_slot = true;
+            delivery.rate_version = webhook.map_or(0, |webhook| webhook.rate_changes);
+            // It was published before the limit was set, and the FIFO queue cannot delay it.
+            if delivery.ordering == Ordering::FirstAttempt {
+                delivery.ordering = Ordering::None;
+            }
+        };
+        self.schedule(slot, trigger).edit(reserve).effect(Effect::RecheckSettings).transition
+    }
+
+    pub fn count_attempt(self, next: Next) -> Self {
+        self.edit(|delivery| delivery.used += 1).effect(Effect::LogAttempt).effect(Effect::UpdateHealth(next))
+    }
+
+    /// The handler that lost a race uses up no attempt of the schedule, and sets no timer.
+    pub fn log_attempt_only(self) -> Transition {
+        self.edit(|_| {}).effect(Effect::LogAttempt).transition
+    }
+
+    pub fn log_late_success(self) -> Self {
+        self.effect(Effect::LogAttempt).effect(Effect::UpdateHealth(Next::Succeed))
+    }
+
+    pub fn retry_at(self, at: Time) -> Transition {
+        self.schedule(at, Trigger::Retry).effect(Effect::RecheckSettings).transition
+    }
+
+    pub fn die(self) -> Transition {
+        let since = self.now;
+        self.effect(Effect::NotifyDead).finish(State::Dead { since })
+    }
+
+    /// Starts the retry schedule again. A test stays unordered, and a delivery in a strict queue stays there.
+    pub fn restart(self, ordering: Ordering) -> Transition {
+        let reset = |delivery: &mut Delivery| {
+            delivery.used = 0;
+            if !delivery.test && delivery.queue_position.is_none() {
+                delivery.ordering = ordering;
+            }
+        };
+        self.edit(reset).release(Trigger::Manual)
+    }
+
+    /// The retry is being sent right now, so it becomes the first attempt of the new schedule.
+    pub fn restart_in_flight(self, at: Time) -> Transition {
+        let state = State::Due { at, trigger: Trigger::Manual, swept: None };
+        self.edit(|delivery| (delivery.used, delivery.state) = (0, state)).transition
+    }
+}

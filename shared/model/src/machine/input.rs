@@ -1,0 +1,56 @@
+//! The things that can happen to a delivery.
+
+use crate::next::Ended;
+use crate::{Delivery, Ordering, Time, Trigger};
+
+#[derive(Clone, Copy)]
+pub enum Input<'a> {
+    /// Its event was accepted. The delivery is not stored yet.
+    Published,
+    /// Its timer fired.
+    Woken(Wakeup),
+    /// The sweep found it in the index. Attempts that were due by `overdue` have probably lost their message.
+    Swept { overdue: Time },
+    /// The event that it would send no longer exists.
+    EventErased,
+    /// The webhook's rate limit has no room for it before `slot`.
+    RateLimited { wakeup: Wakeup, slot: Time },
+    /// The handler is about to send the request.
+    Sending(Wakeup),
+    /// A request was made, and either succeeded or failed.
+    AttemptEnded(&'a Ended<'a>),
+    /// Someone asked to send it again. With `early`, that includes a delivery that is waiting for a retry.
+    Retried { early: bool, ordering: Ordering },
+    /// A replay that was requested at `asked` reached it. Deliveries that died later are left alone, so that
+    /// the replay ends.
+    Replayed { asked: Time, ordering: Ordering },
+    /// Someone asked to give it up.
+    Skipped,
+    /// The receiver acknowledged it in the inbox.
+    Acknowledged,
+    /// The webhook's mode or rate limit may have changed. A delivery that leaves the inbox gets this ordering.
+    SettingsChanged(Ordering),
+    /// The webhook was read again after the delivery was held, in place of an attempt with this trigger.
+    HoldRechecked(Trigger),
+    /// It joined a strict queue that is not empty.
+    QueuedBehindAnother,
+    /// The delivery in front of it left the strict queue.
+    ReachedFrontOfQueue,
+}
+
+/// What is known about the message that woke a delivery.
+#[derive(Clone, Copy, Debug)]
+pub struct Wakeup {
+    /// The generation that the message was sent for. `None` matches any.
+    pub generation: Option<u32>,
+    /// Whether an earlier handler received this message and did not finish.
+    pub is_redelivery: bool,
+    /// Whether the timer guarantees that no other handler is working on this delivery.
+    pub is_exclusive: bool,
+}
+
+impl Wakeup {
+    pub(super) fn is_outdated(self, delivery: &Delivery) -> bool {
+        self.generation.is_some_and(|generation| generation != delivery.generation)
+    }
+}

@@ -1,0 +1,102 @@
+//! The delivery state machine.
+//!
+//! [`transition`] is the only code that decides a delivery's next state. It does no I/O: it returns the new
+//! delivery and a list of [`Effect`]s, and `Pipeline::apply` in the pipeline crate carries those out.
+//!
+//! `docs/architecture.md` has a diagram of the states, which a test generates from this function.
+
+mod change;
+mod input;
+mod lease;
+
+pub use change::{Effect, Transition};
+pub use input::{Input, Wakeup};
+pub use lease::backup_time;
+
+use crate::next::Next;
+use crate::{Delivery, Mode, State, Time, Trigger, Webhook};
+use change::Change;
+
+/// Decides what `input` does to `delivery`. `webhook` is `None` if it has been deleted.
+#[rustfmt::skip]
+pub fn transition(delivery: &Delivery, webhook: Option<&Webhook>, input: Input, now: Time) -> Transition {
+    use {Input::*, State::*, Trigger::{Manual, Retry}};
+    let (change, route) = (Change::new(delivery, now), Route::of(delivery, webhook));
+    let (is_leased, is_deferred) = (lease::is_held(delivery, now), is_deferred(delivery, now));
+    let has_stale_slot = is_deferred && delivery.has_rate_slot && webhook.is_some_and(|webhook| webhook.rate_changes != delivery.rate_version);
+    match (input, delivery.state) {
+        // An attempt becomes due. The webhook decides whether it is made.
+        (Woken(wakeup), Due { .. }) if wakeup.is_outdated(delivery) && !wakeup.is_redelivery => change.nothing(),
+        (Woken(_) | SettingsChanged(_), Due { .. }) if is_deferred && route == Route::Inbox => change.put_in_inbox(),
+        (Woken(_) | SettingsChanged(_), Due { trigger, .. }) if has_stale_slot => change.release(trigger),
+        (Woken(wakeup), Due { .. }) if wakeup.is_outdated(delivery) || is_deferred => change.set_timer(),
+        (Sending(wakeup) | RateLimited { wakeup, .. }, Due { .. }) if wakeup.is_outdated(delivery) => change.nothing(),
+        (Woken(wakeup) | Sending(wakeup) | RateLimited { wakeup, .. }, Due { .. }) if is_leased && !wakeup.is_exclusive => change.wait_for_lease(wakeup),
+        (Published | Woken(_), Due { .. }) if route == Route::Deleted => change.finish(Cancelled),
+        (Published | Woken(_), Due { trigger, .. }) if route == Route::Hold => change.hold(trigger),
+        (Published | Woken(_), Due { .. }) if route == Route::Inbox => change.put_in_inbox(),
+        (Published, Due { .. }) => change.save_as_due(),
+        (Woken(_), Due { trigger, .. }) => change.send(trigger),
+        (Woken(_) | Swept { .. }, Waiting { .. }) => change.renew_retention(),
+        (Swept { overdue }, Due { at, trigger, swept }) if swept.unwrap_or(at) <= overdue => change.mark_swept(at, trigger),
+
+        // The attempt is made. If two handlers race, both are logged and a success wins.
+        (EventErased, Due { .. }) => change.finish(Cancelled),
+        (RateLimited { slot, .. }, Due { trigger, .. }) => change.defer_to_slot(slot, trigger, webhook),
+        (Sending(wakeup), Due { trigger, .. }) if lease::is_needed(delivery, wakeup, now) => change.take_lease(trigger),
+        (Sending(_), Due { trigger, .. }) => change.send(trigger),
+        (AttemptEnded(ended), _) if delivery.ends_with(ended.attempt) => change.set_timer(),
+        (AttemptEnded(ended), Due { .. }) if ended.generation == delivery.generation => match ended.next(delivery) {
+            Next::Succeed => change.count_attempt(Next::Succeed).finish(Succeeded),
+            Next::RetryAt(at) => change.count_attempt(Next::RetryAt(at)).retry_at(at),
+            Next::Die => change.count_attempt(Next::Die).die(),
+        },
+        (AttemptEnded(_), Waiting { .. }) => change.log_attempt_only(),
+        (AttemptEnded(ended), _) if ended.attempt.error.is_none() => change.log_late_success().finish(Succeeded),
+        (AttemptEnded(_), _) => change.log_attempt_only(),
+
+        // Someone acts on the delivery through the API.
+        (Retried { early: true, .. }, Due { at, trigger: Retry, .. }) if is_leased => change.restart_in_flight(at),
+        (Retried { early: true, ordering }, Due { trigger: Retry, .. }) => change.restart(ordering),
+        (Retried { ordering, .. }, Succeeded | Dead { .. } | Held { .. } | Cancelled) => change.restart(ordering),
+        (Replayed { asked, ordering }, Dead { since } | Held { since }) if since <= asked && !delivery.test => change.restart(ordering),
+        (Retried { .. } | Replayed { .. } | SettingsChanged(_), Due { trigger: Manual, .. }) if !is_deferred => change.set_backup_timer(),
+        (Skipped, Due { .. }) => change.finish(Cancelled),
+        (Acknowledged, Inbox) => change.finish(Succeeded),
+
+        // The webhook or the strict queue changes around the delivery.
+        (SettingsChanged(ordering), Inbox) if webhook.is_some_and(|webhook| webhook.mode == Mode::Push) => change.restart(ordering),
+        (HoldRechecked(trigger), Held { .. }) if matches!(route, Route::Send | Route::Inbox) => change.release(trigger),
+        (QueuedBehindAnother, Due { trigger, .. }) => change.wait_in_queue(trigger),
+        (ReachedFrontOfQueue, Waiting { trigger }) => change.release(trigger),
+        _ => change.nothing(),
+    }
+}
+
+/// What the webhook's settings allow for a delivery that is due.
+#[derive(Clone, Copy, PartialEq)]
+enum Route {
+    Deleted,
+    Hold,
+    Inbox,
+    Send,
+}
+
+impl Route {
+    fn of(delivery: &Delivery, webhook: Option<&Webhook>) -> Self {
+        match webhook {
+            None => Self::Deleted,
+            // A test also goes to a disabled webhook, because that is how its owner learns that it is fixed.
+            Some(webhook) if webhook.suspended || !(webhook.is_enabled() || delivery.test) => Self::Hold,
+            Some(webhook) if webhook.mode == Mode::Poll => Self::Inbox,
+            Some(_) => Self::Send,
+        }
+    }
+}
+
+/// Whether the attempt is scheduled for later. Only retries and rate limit slots are. Every other attempt was
+/// due when it was written, even if the writer's clock was slightly ahead of ours.
+fn is_deferred(delivery: &Delivery, now: Time) -> bool {
+    matches!(delivery.state, State::Due { at, trigger, .. }
+        if now < at && (trigger == Trigger::Retry || delivery.has_rate_slot))
+}

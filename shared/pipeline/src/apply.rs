@@ -1,0 +1,175 @@
+//! The one place that carries out the delivery state machine's decisions.
+//!
+//! The table is written first and the timer is set second, so a crash in between loses nothing: the message comes
+//! back, or the sweep finds the row.
+
+use futures_util::future::BoxFuture;
+use hookwright_model::machine::{Effect, Input, Transition, transition};
+use hookwright_model::next::Next;
+use hookwright_model::{Delivery, Pointer, Task, Trigger, Webhook};
+use hookwright_store::{Alongside, Result, Saved, Stored, Version, Wake};
+
+use crate::Pipeline;
+
+/// What came of an input.
+#[derive(Default)]
+#[must_use = "the timer has to be set for its wakes"]
+pub struct Applied {
+    /// The delivery as it is now, or `None` if it no longer exists.
+    pub delivery: Option<Stored<Delivery>>,
+    /// Whether the input changed the delivery.
+    pub is_changed: bool,
+    /// The caller sets the timer for these, so that it can do so for many deliveries in one call.
+    pub wakes: Vec<Wake>,
+    effects: Vec<Effect>,
+}
+
+impl Applied {
+    /// The trigger of the attempt that the handler is to make, if there is one.
+    pub fn to_send(&self) -> Option<Trigger> {
+        self.effects
+            .iter()
+            .find_map(|effect| if let Effect::Send(trigger) = effect { Some(*trigger) } else { None })
+    }
+
+    /// The outcome of an attempt that counts towards the webhook's health.
+    pub fn outcome(&self) -> Option<Next> {
+        self.effects
+            .iter()
+            .find_map(|effect| if let Effect::UpdateHealth(next) = effect { Some(*next) } else { None })
+    }
+
+    pub fn keeps_message(&self) -> bool {
+        self.effects.contains(&Effect::KeepMessage)
+    }
+}
+
+impl Pipeline {
+    /// Applies `input` to a stored delivery. After a conflict it reads the delivery again and decides afresh.
+    ///
+    /// `webhook` is the delivery's webhook, or `None` if that has been deleted.
+    pub async fn apply(
+        &self,
+        mut delivery: Stored<Delivery>,
+        webhook: Option<&Stored<Webhook>>,
+        input: Input<'_>,
+    ) -> Result<Applied> {
+        let (mut retries, mut reread) = (self.store.retries(), None::<Option<Box<Stored<Webhook>>>>);
+        loop {
+            let webhook = reread.as_ref().map_or(webhook, Option::as_deref);
+            let Transition { changed, effects } =
+                transition(&delivery, webhook.map(|read| &read.value), input, self.store.now());
+            let Some(changed) = changed else {
+                return self.after_write(delivery, None, webhook, effects).await;
+            };
+            if let Some(applied) =
+                self.write(changed, Some(delivery.version), webhook, input, effects).await?
+            {
+                return Ok(applied);
+            }
+            retries.back_off().await?;
+            let Some(current) = self.store.delivery(delivery.log, delivery.id).await? else {
+                return Ok(Applied::default());
+            };
+            reread = Some(self.store.webhook_of(&current).await?.map(Box::new));
+            delivery = current;
+        }
+    }
+
+    /// Stores a new delivery. Returns `None` if it already exists.
+    pub(crate) async fn add(&self, delivery: Delivery, webhook: &Stored<Webhook>) -> Result<Option<Applied>> {
+        let Transition { changed, effects } =
+            transition(&delivery, Some(webhook), Input::Published, self.store.now());
+        self.write(changed.unwrap_or(delivery), None, Some(webhook), Input::Published, effects).await
+    }
+
+    /// Returns `None` for a conflict.
+    async fn write(
+        &self,
+        mut delivery: Delivery,
+        read: Option<Version>,
+        webhook: Option<&Stored<Webhook>>,
+        input: Input<'_>,
+        effects: Vec<Effect>,
+    ) -> Result<Option<Applied>> {
+        if let Some(at) = delivery.due_at().filter(|_| read.is_some()) {
+            self.store.keep_past(&mut delivery, at.max(self.store.now())).await?;
+        }
+        let mut job = None;
+        if let Input::AttemptEnded(ended) = input {
+            if effects.contains(&Effect::LogAttempt) {
+                self.store.add_attempt(&mut delivery, ended.attempt).await?;
+            }
+            if effects.contains(&Effect::NotifyDead) {
+                job = Task::notify_dead(&delivery, ended.attempt).map(|task| self.store.new_job(task));
+            }
+        }
+        let unchanged_webhook = webhook.filter(|_| effects.contains(&Effect::RequireUnchangedWebhook));
+        let alongside = Alongside { job: job.as_ref(), unchanged_webhook };
+        let Some(Saved { delivery, made_due }) = self.store.save_delivery(delivery, read, alongside).await?
+        else {
+            return Ok(None);
+        };
+        if let Some(job) = &mut job {
+            self.begin(job, 1).await;
+        }
+        let applied = self.after_write(delivery, made_due, webhook, effects).await?;
+        Ok(Some(Applied { is_changed: true, ..applied }))
+    }
+
+    async fn after_write(
+        &self,
+        delivery: Stored<Delivery>,
+        made_due: Option<Pointer>,
+        webhook: Option<&Stored<Webhook>>,
+        effects: Vec<Effect>,
+    ) -> Result<Applied> {
+        let mut wakes = Vec::from_iter(made_due.map(|pointer| self.wake_now(pointer)));
+        let mut recheck = None;
+        for effect in &effects {
+            match *effect {
+                // A delivery that has joined a strict queue behind another has no timer.
+                Effect::SetTimer(at) => wakes.extend(Wake::of(&delivery).map(|wake| Wake { at, ..wake })),
+                Effect::RenewRetention => Box::pin(self.store.renew(&delivery)).await?,
+                Effect::ReleaseRateSlot => self.release_rate_slot(&delivery, webhook).await?,
+                Effect::RecheckHold(trigger) => recheck = Some(Input::HoldRechecked(trigger)),
+                Effect::RecheckSettings => recheck = Some(Input::SettingsChanged(delivery.ordering)),
+                // These are part of the write.
+                Effect::LogAttempt | Effect::NotifyDead | Effect::RequireUnchangedWebhook => {}
+                // These are for the handler.
+                Effect::Send(_) | Effect::UpdateHealth(_) | Effect::KeepMessage => {}
+            }
+        }
+        let Some(input) = recheck else {
+            return Ok(Applied { delivery: Some(delivery), is_changed: false, wakes, effects });
+        };
+        let rechecked = self.recheck(delivery, input).await?;
+        if rechecked.is_changed {
+            wakes.retain(|wake| Some(wake.pointer) == made_due);
+            wakes.extend(rechecked.wakes);
+        }
+        Ok(Applied { delivery: rechecked.delivery, is_changed: false, wakes, effects })
+    }
+
+    /// This is boxed because it is recursive.
+    fn recheck<'a>(&'a self, delivery: Stored<Delivery>, input: Input<'a>) -> BoxFuture<'a, Result<Applied>> {
+        Box::pin(async move {
+            let webhook = self.store.webhook_of(&delivery).await?;
+            self.apply(delivery, webhook.as_ref(), input).await
+        })
+    }
+
+    /// A slot that was reserved under an earlier limit belongs to a counter that is no longer in use.
+    async fn release_rate_slot(&self, delivery: &Delivery, webhook: Option<&Stored<Webhook>>) -> Result<()> {
+        let webhook = webhook.filter(|webhook| webhook.rate_changes == delivery.rate_version);
+        match webhook.and_then(|webhook| Some((webhook, webhook.rate_limit?))) {
+            Some((webhook, rate)) => self.store.release_rate_slot(webhook, rate).await,
+            None => Ok(()),
+        }
+    }
+
+    /// The wake for a delivery that has just reached the front of a strict queue.
+    pub fn wake_now(&self, pointer: Pointer) -> Wake {
+        Wake { pointer, at: self.store.now(), ordered: false }
+    }
+}
