@@ -4,12 +4,13 @@ use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use futures_util::future::join_all;
-use hookwright_tests::{ADMIN_KEY, Caller, Receiver, Serve, eventually};
+use hookwright_tests::{Caller, Receiver, Serve, eventually};
 use parking_lot::Mutex;
 use serde_json::{Value, json};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::io::AsyncReadExt;
 use tokio::net::TcpStream;
 
+use crate::connections::{begin_upload, open, small_server};
 use crate::support::{product, serve, serve_in};
 
 async fn all_arrive(receiver: &Receiver, numbers: &BTreeSet<usize>) {
@@ -72,12 +73,6 @@ async fn endpoints_that_hang_do_not_block_another_tenant_within_1024_descriptors
     );
 }
 
-async fn open(serve: &Serve, start: &str) -> TcpStream {
-    let mut stream = TcpStream::connect(serve.url.trim_start_matches("http://")).await.unwrap();
-    stream.write_all(start.as_bytes()).await.unwrap();
-    stream
-}
-
 async fn rest(mut stream: TcpStream) -> String {
     let mut answer = String::new();
     tokio::time::timeout(hookwright_tests::PATIENCE, stream.read_to_string(&mut answer))
@@ -88,23 +83,27 @@ async fn rest(mut stream: TcpStream) -> String {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn slow_clients_time_out_and_too_many_are_told_to_come_back() {
-    let data = tempfile::tempdir().unwrap();
-    let serve = Serve::start(Serve::command(product(), data.path(), "ulimit -n 900;")).await;
-    let head = format!(
-        "POST /api/v1/events HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer {ADMIN_KEY}\r\nContent-Length: 99\r\n\r\n{{"
-    );
-    let slow_body = open(&serve, &head).await;
-    let mut slow_heads = Vec::new();
-    for _ in 0..90 {
-        slow_heads.push(open(&serve, "GET /health HTT").await);
+async fn slow_clients_time_out() {
+    let (serve, _data) = serve().await;
+    let slow_head = open(&serve, "GET /health HTT").await;
+    let slow_body = begin_upload(&serve, "/api/v1/events", serve.admin.header("authorization"), 99).await;
+    assert!(rest(slow_body).await.starts_with("HTTP/1.1 408"));
+    assert_eq!(rest(slow_head).await, "");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_server_that_is_full_of_the_operators_connections_tells_newcomers_to_come_back() {
+    let ((serve, _data), mut uploads) = (small_server().await, Vec::new());
+    for _ in 0..80 {
+        uploads.push(begin_upload(&serve, "/api/v1/events", serve.admin.header("authorization"), 99).await);
     }
-    let busy = Caller::of_url(&serve.url).send("GET", "/health", "").await;
+    let health = async || Caller::of_url(&serve.url).send("GET", "/health", "").await;
+    let busy = health().await;
     busy.is_refused(503, "Too many");
     assert_eq!(busy.headers["retry-after"], "1");
-    assert!(rest(slow_body).await.starts_with("HTTP/1.1 408"));
-    join_all(slow_heads.into_iter().map(rest)).await;
-    Caller::of_url(&serve.url).send("GET", "/health", "").await.is(200);
+    assert_eq!(busy.headers["hookwright-api"], "1");
+    drop(uploads);
+    eventually("there is room again", async || (health().await.status == 200).then_some(())).await;
 }
 
 #[tokio::test(flavor = "multi_thread")]

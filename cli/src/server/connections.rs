@@ -3,27 +3,31 @@
 use std::convert::Infallible;
 use std::io;
 use std::pin::pin;
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::body::Body;
-use axum::response::IntoResponse;
-use hookwright_api::{App, Problem};
+use hookwright_api::App;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::io::AsyncWriteExt;
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::sync::Semaphore;
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
+
+use super::occupancy::{Occupancy, Occupant};
+use super::run_to_completion::run_to_completion;
 
 /// For a request's head, and so also for an idle connection.
 const PATIENCE: Duration = Duration::from_secs(15);
 const LINGER: Duration = Duration::from_secs(2);
 /// The descriptors that deliveries and the database can need.
 const RESERVED: usize = 780;
-/// Connections that are being told to come back.
-const REFUSED: usize = 40;
+/// The descriptors for connections that are being evicted, or told to come back.
+const CLOSING: usize = 40;
 
 pub async fn bind(address: &str) -> io::Result<TcpListener> {
     let address =
@@ -53,42 +57,68 @@ fn descriptors() -> usize {
 }
 
 pub async fn accept(listener: TcpListener, app: App, stop: CancellationToken) {
-    let (tasks, most) =
-        (TaskTracker::new(), descriptors().saturating_sub(RESERVED + REFUSED).clamp(64, 2048));
-    while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
-        if let Ok((stream, _)) = accepted {
-            tasks.spawn(serve(stream, (tasks.len() < most).then(|| app.clone()), stop.clone()));
-            if tasks.len() < most + REFUSED {
+    let capacity = descriptors().saturating_sub(RESERVED + CLOSING).clamp(64, 2048);
+    let (tasks, mut occupancy) = (TaskTracker::new(), Occupancy::new(capacity));
+    let sockets = Arc::new(Semaphore::new(capacity + CLOSING));
+    let accepting = async {
+        // While there is no descriptor to spare, newcomers wait in the kernel's queue.
+        while let Ok(socket) = sockets.clone().acquire_owned().await {
+            let Ok((stream, _)) = listener.accept().await else {
+                tokio::time::sleep(Duration::from_millis(5)).await;
                 continue;
-            }
+            };
+            let admitted = occupancy.admit().await.map(|occupant| Admitted {
+                occupant,
+                app: app.clone(),
+                tasks: tasks.clone(),
+            });
+            let closed =
+                admitted.as_ref().map(|admitted| admitted.occupant.closed.clone()).unwrap_or_default();
+            let serving = serve(stream, admitted, stop.clone());
+            tasks.spawn(async move {
+                let _release = (socket, closed.clone().drop_guard());
+                closed.run_until_cancelled(serving).await
+            });
         }
-        // Out of descriptors, or nearly: newcomers wait in the kernel's queue.
-        tokio::time::sleep(Duration::from_millis(5)).await;
-        while tasks.len() >= most + REFUSED && !stop.is_cancelled() {
-            tokio::time::sleep(Duration::from_millis(5)).await;
-        }
-    }
+    };
+    stop.run_until_cancelled(accepting).await;
     drop(listener);
     tasks.close();
     drop(timeout(PATIENCE * 2, tasks.wait()).await);
 }
 
-/// Without `app`, it answers that the server is busy.
-async fn serve(mut stream: TcpStream, app: Option<App>, stop: CancellationToken) {
+/// A connection that there was room for.
+struct Admitted {
+    occupant: Arc<Occupant>,
+    app: App,
+    tasks: TaskTracker,
+}
+
+impl Admitted {
+    async fn respond(&self, mut request: hyper::Request<Body>) -> axum::response::Response {
+        self.occupant.note_request();
+        request.extensions_mut().insert(self.occupant.caller.clone());
+        let app = self.app.clone();
+        run_to_completion(Box::pin(async move { app.answer(request).await }), &self.tasks).await
+    }
+}
+
+/// A connection that was not admitted is told that the server is busy.
+async fn serve(mut stream: TcpStream, admitted: Option<Admitted>, stop: CancellationToken) {
     drop(stream.set_nodelay(true));
     // Ends a connection whose client has stopped reading.
     #[cfg(target_os = "linux")]
     let _ = rustix::net::sockopt::set_tcp_user_timeout(&stream, 30_000);
     let answer = |request: hyper::Request<_>| async {
-        Ok::<_, Infallible>(match &app {
-            Some(app) => app.answer(request.map(Body::new)).await,
-            None => Problem::busy().into_response(),
+        Ok::<_, Infallible>(match &admitted {
+            Some(admitted) => admitted.respond(request.map(Body::new)).await,
+            None => App::busy_response(),
         })
     };
     let mut builder = http1::Builder::new();
     // With `half_close`, a client that leaves does not cut a publish off between its writes.
-    builder.timer(TokioTimer::new()).half_close(true).max_buf_size(64 << 10).keep_alive(app.is_some());
-    builder.header_read_timeout(if app.is_some() { PATIENCE } else { Duration::from_millis(250) });
+    builder.timer(TokioTimer::new()).half_close(true).max_buf_size(64 << 10).keep_alive(admitted.is_some());
+    builder.header_read_timeout(if admitted.is_some() { PATIENCE } else { Duration::from_millis(250) });
     let outcome = {
         let mut connection = pin!(builder.serve_connection(TokioIo::new(&mut stream), service_fn(answer)));
         match stop.run_until_cancelled(connection.as_mut()).await {

@@ -2,6 +2,8 @@
 
 mod chores;
 mod connections;
+mod occupancy;
+mod run_to_completion;
 
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};

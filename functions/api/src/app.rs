@@ -5,21 +5,27 @@ use std::sync::Arc;
 use axum::Router;
 use axum::extract::Request;
 use axum::http::header::AUTHORIZATION;
-use axum::http::{StatusCode, Uri};
+use axum::http::{HeaderValue, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use hookwright_model::profile::presets;
 use hookwright_model::text::quote;
 use tower::ServiceExt;
 
-use crate::http::auth::Mount;
+use crate::http::admission::{Admission, Caller, Capacity};
+use crate::http::auth::{Mount, authenticate, has_admin_key};
 use crate::{Api, Problem, Result, openapi, portal};
 
 const WEBHOOKS: &str = "/api/v1/webhooks";
+
+/// Every response has this header, so a client can recognise Hookwright before it sends a key.
+pub const IDENTITY_HEADER: &str = "hookwright-api";
 
 /// The API, ready to answer. Clones share it.
 #[derive(Clone)]
 pub struct App {
     router: Router,
+    api: Arc<Api>,
+    capacity: Arc<Capacity>,
 }
 
 impl App {
@@ -36,7 +42,14 @@ impl App {
             .method_not_allowed_fallback(not_allowed)
             .with_state(api.clone());
         let own = routes.clone().fallback(async |uri: Uri| no_route(uri.path()));
-        Self { router: routes.fallback(async move |request| at_mount(&api, own, request).await) }
+        let shared = api.clone();
+        let router = routes.fallback(async move |request| at_mount(&shared, own, request).await);
+        Self { router, api, capacity: Arc::default() }
+    }
+
+    /// The response of a server that has no room for another connection.
+    pub fn busy_response() -> Response {
+        with_identity(Problem::busy().into_response())
     }
 
     pub async fn answer(&self, mut request: Request) -> Response {
@@ -47,17 +60,29 @@ impl App {
             request.extensions_mut().insert(slashes);
             set_path(&mut request, &trimmed);
         }
-        self.router.clone().oneshot(request).await.into_response()
+        // The admin key is recognised before routing, so the operator's connection never looks like a stranger's.
+        let caller =
+            if has_admin_key(request.headers(), &self.api) { Caller::Operator } else { Caller::Unknown };
+        let admission = Admission::begin(self.capacity.clone(), caller, request.extensions_mut());
+        let response = self.router.clone().oneshot(request).await.into_response();
+        with_identity(admission.finish(response).await)
     }
 }
 
+fn with_identity(mut response: Response) -> Response {
+    response.headers_mut().insert(IDENTITY_HEADER, HeaderValue::from_static("1"));
+    response
+}
+
 /// A profile can have the webhook routes answer at a second path.
-async fn at_mount(api: &Api, routes: Router, mut request: Request) -> Result<Response> {
-    let path = request.uri().path().to_owned();
+async fn at_mount(api: &Api, routes: Router, request: Request) -> Result<Response> {
+    let (mut parts, body) = request.into_parts();
+    let path = parts.uri.path().to_owned();
     let mut mounts: Vec<_> =
         presets().iter().filter_map(|preset| preset.profile().settings.webhooks.mount.clone()).collect();
-    // A stranger who probes paths costs no read.
-    if request.headers().contains_key(AUTHORIZATION) {
+    // Only a caller with a valid key can make the server read the profiles.
+    if parts.headers.contains_key(AUTHORIZATION) {
+        authenticate(&mut parts, api).await?;
         mounts.extend(api.store().shelf().await?.heads.into_iter().filter_map(|head| head.mount));
     }
     let under =
@@ -65,6 +90,7 @@ async fn at_mount(api: &Api, routes: Router, mut request: Request) -> Result<Res
     let mount =
         mounts.iter().map(|mount| mount.trim_end_matches('/')).filter(under).max_by_key(|mount| mount.len());
     let mount = mount.ok_or_else(|| no_route(&path))?;
+    let mut request = Request::from_parts(parts, body);
     set_path(&mut request, &format!("{WEBHOOKS}{}", &path[mount.len()..]));
     request.extensions_mut().insert(Mount(mount.into()));
     Ok(routes.oneshot(request).await.into_response())

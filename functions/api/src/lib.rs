@@ -20,7 +20,8 @@ use hookwright_pipeline::Pipeline;
 use hookwright_store::{Sealer, Store};
 use hookwright_telemetry::Totals;
 
-pub use app::{App, set_path};
+pub use app::{App, IDENTITY_HEADER, set_path};
+pub use http::admission::{Caller, CallerCell};
 pub use http::auth::AdminKeys;
 pub use http::problem::Problem;
 pub use portal::Portal;

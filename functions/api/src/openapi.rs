@@ -8,6 +8,7 @@ use utoipa::PartialSchema;
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::http::problem::ProblemView;
+use crate::http::spec_cache;
 use crate::{Api, routes};
 
 pub type Routes = OpenApiRouter<Arc<Api>>;
@@ -25,7 +26,8 @@ const PROBLEMS: [(&str, &str); 9] = [
 ];
 
 pub fn router() -> Router<Arc<Api>> {
-    routes::open().merge(routes::for_tenants()).merge(routes::for_admin()).into()
+    let open = routes::open().route_layer(axum::middleware::from_fn(spec_cache::serve_cached));
+    open.merge(routes::for_tenants()).merge(routes::for_admin()).into()
 }
 
 /// For an operator's customers: it has no route that only the admin can call.

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use axum::extract::FromRequestParts;
-use axum::http::StatusCode;
 use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
+use axum::http::{HeaderMap, StatusCode};
 use hookwright_model::{TenantId, TenantKey, Uid};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
+use super::admission::{Admission, Caller};
 use super::problem::at;
 use crate::actions::{Role, Scope};
 use crate::{Api, Problem, Result};
@@ -65,20 +66,35 @@ fn unauthorized(cause: &str) -> Problem {
     Problem::new(StatusCode::UNAUTHORIZED, cause).at("Authorization")
 }
 
-/// `None` is the admin.
-async fn caller(parts: &Parts, api: &Api) -> Result<Option<TenantKey>> {
-    let header = parts.headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok()).unwrap_or_default();
-    let key = header.trim().split_once(' ').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
-    let key = key.ok_or_else(|| unauthorized("no key was given; send `Authorization: Bearer KEY`"))?.1.trim();
-    if api.admin_keys.find(key).is_some() {
-        return Ok(None);
-    }
-    let found =
-        if key.starts_with(TENANT_KEY_PREFIX) { api.store().key_by_hash(&hash(key)).await? } else { None };
-    found.map(Some).ok_or_else(|| unauthorized("the key is wrong or has been revoked; use a current one"))
+fn bearer_key(headers: &HeaderMap) -> Option<&str> {
+    let (scheme, key) = headers.get(AUTHORIZATION)?.to_str().ok()?.trim().split_once(' ')?;
+    scheme.eq_ignore_ascii_case("bearer").then(|| key.trim())
 }
 
-pub fn named_tenant(headers: &axum::http::HeaderMap) -> Result<Option<TenantId>> {
+pub fn has_admin_key(headers: &HeaderMap, api: &Api) -> bool {
+    bearer_key(headers).is_some_and(|key| api.admin_keys.find(key).is_some())
+}
+
+/// Checks the request's key, and admits the request as that caller's. `None` is the admin.
+pub async fn authenticate(parts: &mut Parts, api: &Api) -> Result<Option<TenantKey>> {
+    if has_admin_key(&parts.headers, api) {
+        return Ok(None);
+    }
+    // A request at a profile's second path comes here twice, and its key is read once.
+    if let Some(key) = parts.extensions.get::<TenantKey>() {
+        return Ok(Some(key.clone()));
+    }
+    let key = bearer_key(&parts.headers)
+        .ok_or_else(|| unauthorized("no key was given; send `Authorization: Bearer KEY`"))?;
+    let found =
+        if key.starts_with(TENANT_KEY_PREFIX) { api.store().key_by_hash(&hash(key)).await? } else { None };
+    let key = found.ok_or_else(|| unauthorized("the key is wrong or has been revoked; use a current one"))?;
+    Admission::of(&parts.extensions)?.identify(Caller::Tenant(key.tenant_tag)).await?;
+    parts.extensions.insert(key.clone());
+    Ok(Some(key))
+}
+
+pub fn named_tenant(headers: &HeaderMap) -> Result<Option<TenantId>> {
     let parse = |value: &axum::http::HeaderValue| String::from_utf8_lossy(value.as_bytes()).trim().parse();
     headers.get("tenant-id").map(parse).transpose().map_err(at("Tenant-Id"))
 }
@@ -87,7 +103,7 @@ impl FromRequestParts<Arc<Api>> for Admin {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, api: &Arc<Api>) -> Result<Self> {
-        match caller(parts, api).await? {
+        match authenticate(parts, api).await? {
             None => Ok(Self(api.clone())),
             Some(_) => Err(Problem::forbidden("A tenant key cannot call this route; use the admin key.")),
         }
@@ -98,7 +114,7 @@ impl FromRequestParts<Arc<Api>> for Acting {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, api: &Arc<Api>) -> Result<Self> {
-        let scope = match (caller(parts, api).await?, named_tenant(&parts.headers)?) {
+        let scope = match (authenticate(parts, api).await?, named_tenant(&parts.headers)?) {
             (None, Some(id)) => Scope::read(api, &id, Role::Admin).await?,
             (None, None) => {
                 return Err(Problem::invalid(

@@ -6,60 +6,58 @@ use std::time::Duration;
 use axum::body::HttpBody;
 use axum::extract::{FromRequest, Request};
 use axum::http::StatusCode;
-use hookwright_model::{limits, text};
+use hookwright_model::text;
 use http_body_util::BodyExt;
 use indexmap::IndexMap;
 use serde::de::value::MapDeserializer;
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
-use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::sync::OwnedSemaphorePermit;
 
+use super::admission::Admission;
 use crate::{Problem, Result};
 
 /// For the next piece of a body, and for all of it.
 const PAUSE: Duration = Duration::from_secs(10);
 const WHOLE: Duration = Duration::from_secs(30);
 
-/// The bytes of bodies that the process holds at once. Past it, a request is told to come back.
-static ROOM: Semaphore = Semaphore::const_new(12 * limits::REQUEST_BYTES);
-
 pub struct Body {
     bytes: Vec<u8>,
-    _room: Vec<SemaphorePermit<'static>>,
+    _reserved: Vec<OwnedSemaphorePermit>,
 }
 
 impl<S: Sync> FromRequest<S> for Body {
     type Rejection = Problem;
 
     async fn from_request(request: Request, _: &S) -> Result<Self> {
-        let too_large = || {
-            Problem::new(StatusCode::PAYLOAD_TOO_LARGE, "A request can be at most 4 MiB; send less at once.")
-        };
+        let admission = Admission::of(request.extensions())?;
+        let (limit, rule) = admission.body_limit();
+        let too_large = || Problem::new(StatusCode::PAYLOAD_TOO_LARGE, format!("{rule}; send less at once."));
         let too_slow =
             |_| Problem::new(StatusCode::REQUEST_TIMEOUT, "The body did not arrive in time; send it again.");
         let cut_short = |_| Problem::new(StatusCode::BAD_REQUEST, "The body was cut short; send it again.");
         let mut body = request.into_body();
-        if body.size_hint().lower() > limits::REQUEST_BYTES as u64 {
+        if body.size_hint().lower() > limit as u64 {
             return Err(too_large());
         }
-        let (mut bytes, mut room, end) = (Vec::new(), Vec::new(), tokio::time::Instant::now() + WHOLE);
-        let mut held = 0;
+        let (mut bytes, mut reserved, end) = (Vec::new(), Vec::new(), tokio::time::Instant::now() + WHOLE);
         while !body.is_end_stream() {
             let next = tokio::time::timeout_at(end.min(tokio::time::Instant::now() + PAUSE), body.frame());
             let Some(frame) = next.await.map_err(too_slow)? else { break };
             let Ok(piece) = frame.map_err(cut_short)?.into_data() else { continue };
-            if bytes.len() + piece.len() > limits::REQUEST_BYTES {
+            let length = bytes.len() + piece.len();
+            if length > limit {
                 return Err(too_large());
             }
-            bytes.extend_from_slice(&piece);
-            if bytes.capacity() > held {
-                room.push(
-                    ROOM.try_acquire_many((bytes.capacity() - held) as u32).map_err(|_| Problem::busy())?,
-                );
-                held = bytes.capacity();
+            // The budget is charged for what has arrived, since declaring a length costs a caller nothing.
+            if length > bytes.capacity() {
+                let capacity = length.max(bytes.capacity() * 2).min(limit);
+                reserved.extend(admission.reserve(bytes.capacity(), capacity)?);
+                bytes.reserve_exact(capacity - bytes.len());
             }
+            bytes.extend_from_slice(&piece);
         }
-        Ok(Self { bytes, _room: room })
+        Ok(Self { bytes, _reserved: reserved })
     }
 }
 

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use askama::Template;
 use axum::extract::{Request, State};
 use axum::http::header::{
-    CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY, X_CONTENT_TYPE_OPTIONS,
+    CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY, RETRY_AFTER,
+    X_CONTENT_TYPE_OPTIONS,
 };
 use axum::http::request::Parts;
 use axum::http::{HeaderValue, Method, StatusCode};
@@ -94,7 +95,8 @@ pub async fn around(State(api): State<Arc<Api>>, request: Request, next: Next) -
             404 => "Not found",
             _ => "That did not work",
         };
-        response = (status, page(&ProblemPage { frame, title, cause })).into_response();
+        let retry_after = response.headers_mut().remove(RETRY_AFTER).map(|value| [(RETRY_AFTER, value)]);
+        response = (status, retry_after, page(&ProblemPage { frame, title, cause })).into_response();
     }
     let headers = response.headers_mut();
     headers.entry(CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));

@@ -12,6 +12,7 @@ use subtle::ConstantTimeEq;
 use super::frame::{Frame, page};
 use super::session::{Jar, NOTICE, Notice, SESSION, Session, Theme, cookies, expired};
 use crate::actions::{Role, Scope};
+use crate::http::admission::{Admission, Caller};
 use crate::http::body::Body;
 use crate::{Api, Problem, Result};
 
@@ -59,6 +60,12 @@ impl FromRequest<Arc<Api>> for Signed {
         let session = cookies(&parts, SESSION)
             .find_map(|token| Session::open(api, token, place))
             .ok_or_else(expired)?;
+        let caller = match (&session.admin, &session.tenant) {
+            (Some(_), _) => Caller::Operator,
+            (None, Some((_, tag))) => Caller::Tenant(*tag),
+            (None, None) => Caller::Unknown,
+        };
+        Admission::of(&parts.extensions)?.identify(caller).await?;
         let token = session.nonce.to_string();
         let frame = Frame {
             theme: session
@@ -71,7 +78,9 @@ impl FromRequest<Arc<Api>> for Signed {
         };
         let mut fields = Fields::parse(parts.uri.query().unwrap_or_default());
         if !parts.method.is_safe() {
-            fields = Fields::parse(&Body::from_request(Request::new(body), api).await?.text()?);
+            fields = Fields::parse(
+                &Body::from_request(Request::from_parts(parts.clone(), body), api).await?.text()?,
+            );
             if !bool::from(fields.get("token").as_bytes().ct_eq(frame.token.as_bytes())) {
                 return Err(Problem::forbidden(
                     "This form is from an earlier visit. Go back, reload the page, and try again.",

@@ -1,0 +1,140 @@
+//! Admission control: each kind of caller has its own share of the process.
+//!
+//! Every request carries an [`Admission`]. The extractors that check keys and portal sessions tell it who is
+//! calling, and until then the caller is [`Caller::Unknown`]. Nothing that a stranger or a tenant can use up
+//! is needed by the operator, and the operator never waits here.
+
+use std::sync::{Arc, OnceLock};
+
+use axum::body::{Body, Bytes, HttpBody};
+use axum::http::{Extensions, StatusCode};
+use axum::response::{IntoResponse, Response};
+use hookwright_model::{Tag, limits};
+use parking_lot::Mutex;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+use super::tenant_slots::{Slot, TenantSlots};
+use crate::{Problem, Result};
+
+/// A body up to this size needs no budget, so an ordinary request works even when a budget is used up.
+const SMALL_BODY_BYTES: usize = 16 << 10;
+const OPERATOR_BUDGET_BYTES: usize = 48 << 20;
+/// All tenants share this.
+const TENANT_BUDGET_BYTES: usize = 32 << 20;
+
+/// Whose share a request uses. It grants no access.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Caller {
+    #[default]
+    Unknown,
+    Tenant(Tag),
+    Operator,
+}
+
+/// A server puts this in a request's extensions to learn who is calling as soon as that is known.
+#[derive(Clone, Default)]
+pub struct CallerCell(Arc<Mutex<Caller>>);
+
+impl CallerCell {
+    pub fn get(&self) -> Caller {
+        *self.0.lock()
+    }
+
+    fn set(&self, caller: Caller) {
+        *self.0.lock() = caller;
+    }
+}
+
+/// What the requests of one `App` compete for.
+pub struct Capacity {
+    operator_bytes: Arc<Semaphore>,
+    tenant_bytes: Arc<Semaphore>,
+    tenant_slots: Arc<TenantSlots>,
+}
+
+impl Default for Capacity {
+    fn default() -> Self {
+        Self {
+            operator_bytes: Arc::new(Semaphore::new(OPERATOR_BUDGET_BYTES)),
+            tenant_bytes: Arc::new(Semaphore::new(TENANT_BUDGET_BYTES)),
+            tenant_slots: Arc::default(),
+        }
+    }
+}
+
+pub struct Admission {
+    capacity: Arc<Capacity>,
+    caller: CallerCell,
+    slot: OnceLock<Slot>,
+}
+
+impl Admission {
+    pub fn begin(capacity: Arc<Capacity>, caller: Caller, extensions: &mut Extensions) -> Arc<Self> {
+        let cell: CallerCell = extensions.remove().unwrap_or_default();
+        cell.set(caller);
+        let admission = Arc::new(Self { capacity, caller: cell, slot: OnceLock::new() });
+        extensions.insert(admission.clone());
+        admission
+    }
+
+    pub fn of(extensions: &Extensions) -> Result<Arc<Self>> {
+        let missing = || Problem::new(StatusCode::INTERNAL_SERVER_ERROR, "The request was not admitted.");
+        extensions.get().cloned().ok_or_else(missing)
+    }
+
+    /// Records who is calling. A tenant's request then waits for one of that tenant's slots.
+    pub async fn identify(&self, caller: Caller) -> Result<()> {
+        self.caller.set(caller);
+        if let (Caller::Tenant(tag), None) = (caller, self.slot.get()) {
+            let slot = self.capacity.tenant_slots.acquire(tag).await?;
+            self.slot.get_or_init(|| slot);
+        }
+        Ok(())
+    }
+
+    /// The largest body that this caller may send, and how to say so.
+    pub fn body_limit(&self) -> (usize, &'static str) {
+        match self.caller.get() {
+            Caller::Operator => (limits::REQUEST_BYTES, "A request can be at most 4 MiB"),
+            Caller::Tenant(_) => (256 << 10, "A tenant's request can be at most 256 KiB"),
+            Caller::Unknown => (8 << 10, "A request without a key can be at most 8 KiB"),
+        }
+    }
+
+    /// Takes from the caller's budget what a buffer needs to grow between these sizes.
+    pub fn reserve(&self, from: usize, to: usize) -> Result<Option<OwnedSemaphorePermit>> {
+        let bytes = to.saturating_sub(from.max(SMALL_BODY_BYTES));
+        let budget = match self.caller.get() {
+            _ if bytes == 0 => return Ok(None),
+            Caller::Operator => &self.capacity.operator_bytes,
+            Caller::Tenant(_) => &self.capacity.tenant_bytes,
+            Caller::Unknown => return Err(Problem::busy()),
+        };
+        budget.clone().try_acquire_many_owned(bytes as u32).map(Some).map_err(|_| Problem::busy())
+    }
+
+    /// A tenant's large response keeps its slot until the server has written the last byte and dropped it.
+    pub async fn finish(self: Arc<Self>, response: Response) -> Response {
+        if self.slot.get().is_none() || response.body().size_hint().lower() <= SMALL_BODY_BYTES as u64 {
+            return response;
+        }
+        let (parts, body) = response.into_parts();
+        match axum::body::to_bytes(body, usize::MAX).await {
+            Ok(bytes) => {
+                Response::from_parts(parts, Body::from(Bytes::from_owner(Unsent { bytes, _admission: self })))
+            }
+            Err(_) => StatusCode::INTERNAL_SERVER_ERROR.into_response(),
+        }
+    }
+}
+
+struct Unsent {
+    bytes: Bytes,
+    _admission: Arc<Admission>,
+}
+
+impl AsRef<[u8]> for Unsent {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
