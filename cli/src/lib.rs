@@ -11,12 +11,11 @@ mod server;
 
 use std::process::ExitCode;
 
-use clap::FromArgMatches;
-
 pub fn main() -> ExitCode {
-    let matches = commands::definition().get_matches();
-    commands::note_stored_variables(&matches);
-    let cli = commands::Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    let cli = match commands::Cli::from_arguments() {
+        Ok(cli) => cli,
+        Err(error) => return report_usage(&error),
+    };
     let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build();
     match runtime.map_err(Into::into).and_then(|runtime| runtime.block_on(cli.run())) {
         Ok(()) => ExitCode::SUCCESS,
@@ -25,4 +24,12 @@ pub fn main() -> ExitCode {
             error.downcast_ref::<client::Failure>().map_or(ExitCode::FAILURE, client::Failure::exit_code)
         }
     }
+}
+
+/// Help and the version are clap's to print. An error quotes the arguments, so it has to be escaped.
+fn report_usage(error: &clap::Error) -> ExitCode {
+    let message = error.to_string();
+    let Some(cause) = message.strip_prefix("error: ") else { error.exit() };
+    output::complain(cause);
+    ExitCode::from(2)
 }

@@ -98,9 +98,7 @@ impl Dev {
 }
 
 async fn tour(url: &str, key: &str) -> Result<()> {
-    let client = Connection { url: url.into(), key: Some(key.into()), ca_file: None }
-        .client()?
-        .acting_for(Some(TENANT));
+    let client = Connection::new(url, key).client()?.acting_for(Some(TENANT));
     let sample = subscribe(&client).await?;
     say(format!("\nPublishing invoice.paid for the sample tenant `{TENANT}`:"));
     client.send(client.request(Method::POST, "/events").body(EVENT)).await?;

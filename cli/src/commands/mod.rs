@@ -14,8 +14,9 @@ mod webhooks;
 
 use anyhow::Result;
 use clap::builder::BoolishValueParser;
+use clap::error::ErrorKind;
 use clap::parser::ValueSource;
-use clap::{Arg, ArgAction, ArgMatches, Command, CommandFactory, Id, Parser, Subcommand};
+use clap::{Arg, ArgAction, ArgMatches, Command, CommandFactory, FromArgMatches, Id, Parser, Subcommand};
 
 use crate::output::{note, say};
 
@@ -43,7 +44,7 @@ enum Commands {
     Send(send::Publish),
     Listen(listen::Listen),
     Tenants(tenants::Tenants),
-    Webhooks(webhooks::Webhooks),
+    Webhooks(Box<webhooks::Webhooks>),
     Deliveries(deliveries::Deliveries),
     Profile(profile::Profiles),
     Verify(verify::Verify),
@@ -56,6 +57,20 @@ enum Commands {
 }
 
 impl Cli {
+    pub fn from_arguments() -> Result<Self, clap::Error> {
+        let matches = definition().try_get_matches()?;
+        note_stored_variables(&matches);
+        let cli = Self::from_arg_matches(&matches)?;
+        if let (Commands::Webhooks(command), Some((_, group))) = (&cli.command, matches.subcommand())
+            && group.value_source("url") == Some(ValueSource::CommandLine)
+            && command.lacks_endpoint()
+        {
+            let cause = "--url is where Hookwright runs, so nothing was sent; give the URL to deliver to with --endpoint";
+            return Err(clap::Error::raw(ErrorKind::MissingRequiredArgument, cause));
+        }
+        Ok(cli)
+    }
+
     pub async fn run(self) -> Result<()> {
         match self.command {
             Commands::Dev(command) => command.run().await,
@@ -87,7 +102,7 @@ pub fn definition() -> Command {
 }
 
 /// A variable that was exported for one command can reach another, and change what that stores.
-pub fn note_stored_variables(matches: &ArgMatches) {
+fn note_stored_variables(matches: &ArgMatches) {
     let Some(("tenants" | "webhooks", group)) = matches.subcommand() else { return };
     let Some((_, action)) = group.subcommand() else { return };
     let is_stored = |id: &&str| !["url", "key", "tenant", "json", "ca_file"].contains(id);
@@ -105,7 +120,8 @@ pub fn note_stored_variables(matches: &ArgMatches) {
 
 fn with_variables(command: Command) -> Command {
     let with_variable = |arg: Arg| {
-        let Some(flag) = arg.get_long() else { return arg };
+        // This flag is another way to write a positional argument, and would conflict with it if exported.
+        let Some(flag) = arg.get_long().filter(|_| arg.get_id() != "endpoint_flag") else { return arg };
         let variable = format!("HOOKWRIGHT_{}", flag.to_uppercase().replace('-', "_"));
         let arg = arg.env(variable).hide_env(true);
         if matches!(arg.get_action(), ArgAction::SetTrue) {

@@ -34,6 +34,9 @@ enum Action {
     Create {
         /// The URL to deliver to
         endpoint: Option<String>,
+        /// The URL to deliver to, as a flag
+        #[arg(long = "endpoint", value_name = "URL", conflicts_with = "endpoint")]
+        endpoint_flag: Option<String>,
         /// Its id, in place of a generated one
         #[arg(long)]
         id: Option<String>,
@@ -94,7 +97,7 @@ enum Action {
     },
 }
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default, PartialEq)]
 struct Fields {
     /// Its name, for people
     #[arg(long)]
@@ -153,10 +156,26 @@ pub fn path(webhook: &str) -> String {
 }
 
 impl Webhooks {
+    /// Whether the command makes no sense without an endpoint, so that a `--url` was probably meant as one.
+    pub fn lacks_endpoint(&self) -> bool {
+        match &self.action {
+            Action::Create { endpoint: None, endpoint_flag: None, fields, .. } => {
+                fields.mode.as_deref() != Some("poll")
+            }
+            Action::Update { endpoint: None, clear, fields, .. } => {
+                clear.is_empty() && *fields == Fields::default()
+            }
+            _ => false,
+        }
+    }
+
     pub async fn run(self) -> Result<()> {
         let (client, format) = (self.connection.client()?.acting_for(self.tenant.as_deref()), self.format);
+        let client =
+            client.with_url_advice(", which is where Hookwright runs (the URL to deliver to is --endpoint)");
         match self.action {
-            Action::Create { endpoint, id, secret, fields } => {
+            Action::Create { endpoint, endpoint_flag, id, secret, fields } => {
+                let endpoint = endpoint.or(endpoint_flag);
                 format.record(
                     &client.call(Method::POST, "/webhooks", &fields.json(endpoint, id, secret)).await?,
                 );

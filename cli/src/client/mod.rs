@@ -1,0 +1,151 @@
+//! Calling the API, of `serve` or of a deployed stack.
+//!
+//! A [`Request`] holds no key and cannot send itself. Only [`Client::send`] adds the key, and only after the
+//! server has identified itself as Hookwright.
+
+mod connection;
+mod failure;
+mod identify;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use anyhow::{Result, anyhow};
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use reqwest::Method;
+use serde_json::Value;
+
+pub use connection::{Connection, http};
+pub use failure::Failure;
+
+/// How many times something is sent while the server says "not now".
+pub const TRIES: u32 = 5;
+
+#[derive(Clone)]
+pub struct Client {
+    http: reqwest::Client,
+    base: String,
+    key: String,
+    tenant: Option<String>,
+    is_identified: Arc<AtomicBool>,
+    url_advice: &'static str,
+}
+
+#[derive(Clone)]
+pub struct Request {
+    method: Method,
+    path: String,
+    headers: Vec<(&'static str, String)>,
+    body: Option<String>,
+}
+
+impl Request {
+    pub fn header(mut self, name: &'static str, value: &str) -> Self {
+        self.headers.push((name, value.into()));
+        self
+    }
+
+    pub fn body(self, body: impl Into<String>) -> Self {
+        Self { body: Some(body.into()), ..self }
+    }
+}
+
+/// Waits before the next try, for longer after each one that failed.
+pub async fn back_off(failed_tries: u32) {
+    tokio::time::sleep(Duration::from_millis(250 << failed_tries)).await;
+}
+
+/// Text as one part of a path or a query.
+pub fn encoded(text: &str) -> String {
+    utf8_percent_encode(text, NON_ALPHANUMERIC).to_string()
+}
+
+/// The fields that are given, as a JSON object.
+pub fn given<const N: usize>(fields: [(&str, Option<Value>); N]) -> Value {
+    fields.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
+}
+
+impl Client {
+    pub fn acting_for(&self, tenant: Option<&str>) -> Self {
+        Self { tenant: tenant.map(Into::into), ..self.clone() }
+    }
+
+    /// `url_advice` continues "check --url" in the error for a server that is not Hookwright.
+    pub fn with_url_advice(self, url_advice: &'static str) -> Self {
+        Self { url_advice, ..self }
+    }
+
+    pub fn request(&self, method: Method, path: &str) -> Request {
+        let request = Request { method, path: path.into(), headers: Vec::new(), body: None };
+        self.tenant.iter().fold(request, |request, tenant| request.header("Tenant-Id", tenant))
+    }
+
+    pub async fn get(&self, path: &str) -> Result<Value, Failure> {
+        self.insist(self.request(Method::GET, path)).await
+    }
+
+    pub async fn call(&self, method: Method, path: &str, body: &Value) -> Result<Value, Failure> {
+        self.send(
+            self.request(method, path).header("Content-Type", "application/json").body(body.to_string()),
+        )
+        .await
+    }
+
+    /// Up to `most` items of a list. `query` is empty, or ends in `&`.
+    pub async fn list(&self, path: &str, query: &str, most: usize) -> Result<Vec<Value>> {
+        let (mut items, mut cursor) = (Vec::new(), String::new());
+        while items.len() < most {
+            let page = self
+                .get(&format!("{path}?{query}limit={}&cursor={cursor}", (most - items.len()).min(500)))
+                .await?;
+            items.extend(
+                page["data"].as_array().ok_or_else(|| anyhow!("{} is not Hookwright", self.base))?.clone(),
+            );
+            let Some(next) = page["next_cursor"].as_str() else { break };
+            cursor = next.into();
+        }
+        Ok(items)
+    }
+
+    /// For a request that is safe to repeat: it is sent again while the server says "not now".
+    pub async fn insist(&self, request: Request) -> Result<Value, Failure> {
+        for tried in 1..TRIES {
+            match self.send(request.clone()).await {
+                Err(failure) if failure.is_passing() && failure.status.is_some() => back_off(tried).await,
+                answer => return answer,
+            }
+        }
+        self.send(request).await
+    }
+
+    pub async fn send(&self, request: Request) -> Result<Value, Failure> {
+        if !self.is_identified.load(Ordering::Relaxed) {
+            identify::probe(&self.http, &self.base, self.url_advice).await?;
+            self.is_identified.store(true, Ordering::Relaxed);
+        }
+        let unreachable = |error| {
+            // A command that keeps polling may find another program at this address next time.
+            self.is_identified.store(false, Ordering::Relaxed);
+            Failure::unreachable(&self.base, error)
+        };
+        let Request { method, path, headers, body } = request;
+        let keyed = self.http.request(method, format!("{}/api/v1{path}", self.base)).bearer_auth(&self.key);
+        let keyed = headers.into_iter().fold(keyed, |keyed, (name, value)| keyed.header(name, value));
+        let keyed = body.into_iter().fold(keyed, reqwest::RequestBuilder::body);
+        let response = keyed.send().await.map_err(unreachable)?;
+        let status = response.status();
+        let body: Value =
+            serde_json::from_slice(&response.bytes().await.map_err(unreachable)?).unwrap_or_default();
+        if status.is_success() {
+            return Ok(body);
+        }
+        let field = body["field"].as_str().map(String::from);
+        let detail = match (field.as_deref(), body["detail"].as_str()) {
+            (Some("Tenant-Id"), _) if self.tenant.is_none() => "name the tenant with --tenant".into(),
+            (_, Some(detail)) => detail.into(),
+            (_, None) => format!("{} answered {status}; check --url", self.base),
+        };
+        Err(Failure { field, ..Failure::new(status, detail) })
+    }
+}
