@@ -128,6 +128,12 @@ impl Server {
             None => folder.admin_key(&SystemRandom)?,
         };
         let admin_keys = AdminKeys::new(&keys).map_err(|cause| anyhow!("--admin-key: {cause}"))?;
+        match admin_keys.warning() {
+            Some(warning) if options.log_json => tracing::warn!("{warning}"),
+            // This bypasses the log, whose level in `dev` hides warnings.
+            Some(warning) => output::note(format!("{} {warning}", output::bad("warning:"))),
+            None => {}
+        }
 
         let store = Store::new(table.clone(), Arc::new(SystemClock::default()), Arc::new(SystemRandom));
         chores::migrate(&table, &store, &sealer).await.context("the data folder could not be migrated")?;

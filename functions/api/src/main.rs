@@ -14,6 +14,9 @@ fn main() -> ExitCode {
             portal.map_err(|(flag, cause)| format!("the setting {} is wrong: {cause}", variable(flag)))?;
         let admin_keys = function.secret("HOOKWRIGHT_ADMIN_KEY_SECRET", AdminKeys::new);
         let (admin_keys, sealer) = tokio::try_join!(admin_keys, function.sealer())?;
+        if let Some(warning) = admin_keys.warning() {
+            tracing::warn!("{warning}");
+        }
         let app =
             &App::new(Api { pipeline, sealer: Arc::new(sealer), guard, admin_keys, portal, totals: None });
         let handler = |request: Request| async { Ok::<_, Infallible>(app.answer(as_sent(request)).await) };

@@ -16,13 +16,18 @@ use crate::actions::{Role, Scope};
 use crate::{Api, Problem, Result};
 
 pub const TENANT_KEY_PREFIX: &str = "hwt_";
+/// A shorter admin key works, with a warning.
+const ADVISED_KEY_CHARS: usize = 16;
 
 pub fn hash(key: &str) -> String {
     hex::encode(Sha256::digest(key))
 }
 
 /// Any of them is the admin key, so that it can be changed with an overlap. Only hashes are kept.
-pub struct AdminKeys(Vec<Uid>);
+pub struct AdminKeys {
+    fingerprints: Vec<Uid>,
+    has_short_key: bool,
+}
 
 impl AdminKeys {
     /// `text` is keys apart by white space or commas.
@@ -32,7 +37,18 @@ impl AdminKeys {
         if keys.is_empty() || !keys.iter().all(|key| key.is_ascii()) {
             return Err("an admin key is ASCII text, with no space or comma; make it long and random".into());
         }
-        Ok(Self(keys.into_iter().map(fingerprint).collect()))
+        let has_short_key = keys.iter().any(|key| key.len() < ADVISED_KEY_CHARS);
+        Ok(Self { fingerprints: keys.into_iter().map(fingerprint).collect(), has_short_key })
+    }
+
+    /// What to tell the operator at start, if a key is easy to guess.
+    pub fn warning(&self) -> Option<String> {
+        self.has_short_key.then(|| {
+            format!(
+                "an admin key is shorter than {ADVISED_KEY_CHARS} characters, and whoever guesses it controls \
+                 every tenant; replace it with a long random one, such as from `openssl rand -hex 32`"
+            )
+        })
     }
 
     /// The key's fingerprint, if it is one of them.
@@ -41,7 +57,7 @@ impl AdminKeys {
     }
 
     pub(crate) fn has(&self, fingerprint: Uid) -> bool {
-        self.0.iter().any(|known| known.bytes().ct_eq(&fingerprint.bytes()).into())
+        self.fingerprints.iter().any(|known| known.bytes().ct_eq(&fingerprint.bytes()).into())
     }
 }
 
