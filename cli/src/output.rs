@@ -1,9 +1,13 @@
-//! Writing for people. Colour appears only on a terminal, and nothing that came from outside can steer it.
+//! Everything that the command prints. Control characters are escaped here, on the way out, so no caller can
+//! pass on text that steers a terminal. Colour appears only on a terminal.
 
 use std::fmt::Display;
+use std::hash::{BuildHasher, RandomState};
 use std::io::Write;
+use std::sync::LazyLock;
 
 use clap::builder::styling::{AnsiColor, Style};
+use hookwright_model::terminal;
 use hookwright_model::text::printable;
 use serde_json::Value;
 
@@ -11,16 +15,29 @@ const GOOD: Style = AnsiColor::Green.on_default();
 const BAD: Style = AnsiColor::Red.on_default().bold();
 const STRONG: Style = Style::new().bold();
 
+/// Stands for ESC in our own styles until a line is printed. It is random, so outside text cannot contain it.
+static OWN_ESCAPE: LazyLock<String> = LazyLock::new(|| format!("<{:016x}>", RandomState::new().hash_one(())));
+
+fn styled(style: Style, text: impl Display) -> String {
+    let [start, end] =
+        [format!("{style}"), format!("{style:#}")].map(|code| code.replace('\x1b', &OWN_ESCAPE));
+    format!("{start}{text}{end}")
+}
+
+fn write_line(mut stream: impl Write, line: impl Display) -> std::io::Result<()> {
+    writeln!(stream, "{}", terminal::escape(&line.to_string()).replace(&*OWN_ESCAPE, "\x1b"))
+}
+
 pub fn good(text: impl Display) -> String {
-    format!("{GOOD}{text}{GOOD:#}")
+    styled(GOOD, text)
 }
 
 pub fn bad(text: impl Display) -> String {
-    format!("{BAD}{text}{BAD:#}")
+    styled(BAD, text)
 }
 
 pub fn strong(text: impl Display) -> String {
-    format!("{STRONG}{text}{STRONG:#}")
+    styled(STRONG, text)
 }
 
 /// A closed pipe is no failure of the command's.
@@ -30,12 +47,12 @@ pub fn say(line: impl Display) {
 
 /// False if nobody is reading, as after `| head`.
 pub fn is_heard(line: impl Display) -> bool {
-    writeln!(anstream::stdout(), "{line}").is_ok()
+    write_line(anstream::stdout(), line).is_ok()
 }
 
 /// For what is not the command's result.
 pub fn note(line: impl Display) {
-    drop(writeln!(anstream::stderr(), "{line}"));
+    drop(write_line(anstream::stderr(), line));
 }
 
 pub fn complain(cause: &str) {

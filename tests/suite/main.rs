@@ -7,6 +7,7 @@ mod support;
 
 mod access;
 mod aws_requests;
+mod cli_output;
 mod cli_safety;
 mod commands;
 mod conformance;

@@ -23,6 +23,7 @@ pub mod next;
 mod plan;
 pub mod profile;
 mod tenant;
+pub mod terminal;
 pub mod text;
 mod time;
 mod webhook;

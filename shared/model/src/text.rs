@@ -4,6 +4,8 @@ use std::borrow::Cow;
 use std::marker::PhantomData;
 use std::str::FromStr;
 
+use crate::terminal;
+
 /// Bytes that are not text in an encoding that can be told for sure.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum NotText {
@@ -52,11 +54,7 @@ pub fn quote(text: &str) -> String {
 
 /// `text` on one line, with control characters spelled out, so that a terminal does not obey them.
 pub fn printable(text: &str) -> String {
-    let mut shown = String::with_capacity(text.len());
-    for c in text.chars() {
-        if c.is_control() { shown.extend(c.escape_default()) } else { shown.push(c) }
-    }
-    shown
+    terminal::escape(&text.replace('\n', "\\n").replace('\r', "\\r").replace('\t', "\\t"))
 }
 
 /// What to say after an unknown name: the nearest known one, or else a list of them.

@@ -1,7 +1,7 @@
 use std::fmt;
 use std::time::SystemTime;
 
-use hookwright_model::{Time, text};
+use hookwright_model::{Time, terminal, text};
 use serde_json::{Map, Value, json};
 use tracing::Event;
 use tracing::field::{Field, Visit};
@@ -78,7 +78,7 @@ impl Format {
         }
         // Without it, Lambda takes every line for INFO.
         plain.insert("timestamp".into(), now.to_string().into());
-        format!("{}\n", Value::Object(plain))
+        terminal::escape(&Value::Object(plain).to_string()) + "\n"
     }
 }
 
@@ -102,7 +102,7 @@ mod tests {
             write: Box::new(move |line| sink.lock().push_str(line)),
         };
         tracing::subscriber::with_default(telemetry.subscriber(), || {
-            tracing::info!(tenant = "a\u{1b}[2J", metric.events = 2, "published");
+            tracing::info!(tenant = "a\u{1b}[2J\u{9b}\u{202e}", metric.events = 2, "published");
             tracing::error!(target: "hyper", "a request's contents");
         });
         (lines.lock().clone(), totals.prometheus())
@@ -130,7 +130,9 @@ mod tests {
 
     #[test]
     fn escape_codes_do_not_reach_a_terminal() {
-        let (line, _) = logged(Format::Text, Level::INFO);
-        assert!(line.contains("published tenant=") && !line.contains('\u{1b}'), "{line}");
+        for format in [Format::Text, Format::Json] {
+            let (line, _) = logged(format, Level::INFO);
+            assert!(line.contains(r#""a\u001b[2J\u009b\u202e""#), "{line}");
+        }
     }
 }
