@@ -8,6 +8,7 @@ mod support;
 mod access;
 mod aws_requests;
 mod cli_output;
+mod cli_resending;
 mod cli_safety;
 mod commands;
 mod conformance;

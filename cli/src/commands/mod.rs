@@ -7,6 +7,7 @@ mod import;
 mod listen;
 mod profile;
 mod send;
+mod send_batches;
 mod serve;
 mod tenants;
 mod verify;

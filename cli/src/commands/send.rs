@@ -9,9 +9,10 @@ use reqwest::Method;
 use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Value, json};
 
+use super::send_batches::{Sending, Tally};
 use crate::client::{Client, Connection, given};
 use crate::input;
-use crate::output::{Format, cell, complain, say};
+use crate::output::{Format, cell, say};
 
 /// Publish one event, or a JSON Lines file of them
 #[derive(clap::Args)]
@@ -46,13 +47,6 @@ pub struct Publish {
     format: Format,
     #[command(flatten)]
     connection: Connection,
-}
-
-#[derive(Default, serde::Serialize)]
-struct Tally {
-    published: usize,
-    sent_before: usize,
-    refused: usize,
 }
 
 impl Publish {
@@ -142,62 +136,5 @@ impl Publish {
             fields.insert("idempotency_key".into(), &key);
         }
         serde_json::to_string(&fields)
-    }
-}
-
-struct Sending<'a> {
-    client: &'a Client,
-    bar: ProgressBar,
-    tally: Tally,
-}
-
-impl Sending<'_> {
-    fn refuse(&mut self, line: usize, cause: &str) {
-        self.bar.suspend(|| complain(&format!("line {line}: {cause}")));
-        self.bar.inc(1);
-        self.tally.refused += 1;
-    }
-
-    /// A batch that would make too many deliveries goes in halves.
-    async fn send(&mut self, batch: &[(usize, String)]) -> Result<()> {
-        let mut parts = vec![batch];
-        while let Some(part) = parts.pop().filter(|part| !part.is_empty()) {
-            let events: Vec<_> = part.iter().map(|(_, event)| event.as_str()).collect();
-            let request = self
-                .client
-                .request(Method::POST, "/events/batch")
-                .body(format!("{{\"events\":[{}]}}", events.join(",")));
-            match self.client.insist(request).await {
-                Ok(answer) => part
-                    .iter()
-                    .enumerate()
-                    .for_each(|(place, (line, _))| self.count(*line, &answer["results"][place])),
-                Err(failure) if failure.field.as_deref() == Some("events") && part.len() > 1 => {
-                    let (first, second) = part.split_at(part.len() / 2);
-                    parts.extend([second, first]);
-                }
-                Err(failure)
-                    if failure.status == Some(reqwest::StatusCode::PAYLOAD_TOO_LARGE) && part.len() == 1 =>
-                {
-                    self.refuse(part[0].0, &failure.detail);
-                }
-                Err(failure) => {
-                    return Err(failure).context(format!(
-                        "stopped at line {}, and it is safe to send the file again",
-                        part[0].0
-                    ));
-                }
-            }
-        }
-        Ok(())
-    }
-
-    fn count(&mut self, line: usize, result: &Value) {
-        match (result["status"] == 202, result["repeated"] == true) {
-            (false, _) => return self.refuse(line, &cell(&result["error"]["detail"])),
-            (true, true) => self.tally.sent_before += 1,
-            (true, false) => self.tally.published += 1,
-        }
-        self.bar.inc(1);
     }
 }
