@@ -15,6 +15,7 @@ mod filter;
 pub mod header;
 mod id;
 mod job;
+pub mod json;
 pub mod limits;
 pub mod machine;
 mod masking;

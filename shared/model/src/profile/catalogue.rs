@@ -2,12 +2,12 @@
 
 use std::sync::OnceLock;
 
-use serde::Deserialize;
 use serde_json::Value;
 
 use super::settings::EventSettings;
 use super::template::Placeholder;
 use super::{Fault, Profile};
+use crate::json::Json;
 use crate::text::{quote, suggest};
 use crate::{Attributes, EventPattern, EventType, header};
 
@@ -55,13 +55,10 @@ impl Entry {
         self.validator.get_or_init(build).as_ref().map(Some).map_err(Clone::clone)
     }
 
-    /// `data` is JSON whose depth has been checked. It is parsed only to be judged.
+    /// `data` is valid JSON whose depth has been checked. The parsed copy is used only for validation.
     fn validate(&self, data: &str) -> Result<(), String> {
         let Some(validator) = self.validator()? else { return Ok(()) };
-        let mut reader = serde_json::Deserializer::from_str(data);
-        reader.disable_recursion_limit();
-        let value = Value::deserialize(&mut reader)
-            .map_err(|error| format!("it cannot be held to a schema: {error}"))?;
+        let value = Json::new(data).to_value();
         validator.validate(&value).map_err(|error| {
             let place = format!("data{}", error.instance_path());
             format!("{} does not fit the schema of `{}`: {}", quote(&place), self.name, error.masked())
