@@ -46,7 +46,7 @@ pub struct Webhook {
     /// How often that has changed. Turns that were booked under an earlier limit do not count.
     #[serde(default, skip_serializing_if = "is_default")]
     pub rate_changes: u32,
-    #[serde(default, skip_serializing_if = "is_default")]
+    #[serde(default, skip_serializing_if = "is_default", deserialize_with = "Filter::deserialize_stored")]
     pub filter: Option<Filter>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub mode: Mode,

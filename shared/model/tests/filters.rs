@@ -1,4 +1,4 @@
-use hookwright_model::{Filter, Json};
+use hookwright_model::{Filter, Json, LogId, Tag, Webhook};
 
 fn filter(pattern: &str) -> Result<Filter, String> {
     serde_json::from_str(pattern).map_err(|error| error.to_string())
@@ -74,4 +74,29 @@ fn a_faulty_pattern_is_refused_with_its_place() {
         let cause = filter(pattern).unwrap_err();
         assert!(cause.contains(words), "{cause}");
     }
+}
+
+#[test]
+fn a_filter_is_stored_as_compact_json_in_the_order_written() {
+    let filter = filter(r#"{ "type": ["\u0061"], "data": {"z": [0], "b": [1e2], "z": [1]} }"#).unwrap();
+    let stored = r#"{"type":["a"],"data":{"z":[1],"b":[100.0]}}"#;
+    assert_eq!(serde_json::to_string(&filter).unwrap(), stored);
+    assert_eq!(serde_json::Value::Object(filter.into()).to_string(), stored);
+}
+
+#[test]
+fn a_stored_webhook_loads_without_parsing_its_filter() {
+    let load = |filter: &str| {
+        let log = LogId { tenant: Tag(1), webhook: Tag(2) };
+        let row = format!(
+            r#"{{"id":"wh_1","tenant":"acme","log":"{log}","url":"","filter":{filter},"credentials":"","created_at":0}}"#
+        );
+        let webhook: Webhook = serde_json::from_str(&row).unwrap();
+        assert_eq!(serde_json::to_string(&webhook).unwrap(), row);
+        webhook.filter.unwrap()
+    };
+    let event = Json::new(r#"{"data": 1}"#);
+    assert_eq!(load(r#"{"data":[1]}"#), filter(r#"{"data": [1]}"#).unwrap());
+    assert!(load(r#"{"data":[1]}"#).matches(&event));
+    assert!(!load(r#"{"data":[1,{"unknown":1}]}"#).matches(&event));
 }

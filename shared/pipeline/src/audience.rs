@@ -1,10 +1,12 @@
 //! Deciding whether an event is acceptable and where it goes. Nothing here writes.
 
+use std::cell::OnceCell;
 use std::collections::BTreeMap;
+use std::sync::OnceLock;
 
 use hookwright_model::{
-    Attributes, Event, EventType, Json, Ordering, Profile, ProfileName, Span, Target, TenantId, TenantPlan,
-    Time, Uid, Webhook,
+    Attributes, Event, EventType, FilterMatches, FilterSet, Ordering, Profile, ProfileName, Span, Target,
+    TenantId, TenantPlan, Time, Uid, Webhook,
 };
 use hookwright_store::{Contract, Result, Roster, Store};
 
@@ -13,6 +15,8 @@ pub struct Audience {
     pub roster: Roster,
     pub contract: Contract,
     overrides: BTreeMap<ProfileName, Contract>,
+    /// The webhooks' filters, in the roster's order. They are compiled when an event first needs them.
+    filters: OnceLock<FilterSet>,
 }
 
 /// An event as its publisher gave it.
@@ -58,7 +62,7 @@ impl Audience {
                 overrides.insert(name.clone(), store.contract_in_use(name).await?);
             }
         }
-        Ok(Some(Self { roster, contract, overrides }))
+        Ok(Some(Self { roster, contract, overrides, filters: OnceLock::new() }))
     }
 
     pub fn contract_of(&self, webhook: &Webhook) -> &Contract {
@@ -73,13 +77,12 @@ impl Audience {
         let data = draft.data;
         let mut plan = self.untargeted(store, draft);
         let mut profiles = vec![&*self.contract.profile];
-        let is_filtered = self.roster.webhooks.iter().any(|webhook| webhook.filter.is_some());
-        let whole = if is_filtered { whole(&plan.event, data) } else { String::new() };
-        let whole = Json::new(&whole);
-        let (tenant_plan, active) = (self.tenant_plan(), self.roster.active());
-        for webhook in self.roster.webhooks.iter().filter(|webhook| tenant_plan.covers(webhook, active)) {
+        let (tenant_plan, active, matched) = (self.tenant_plan(), self.roster.active(), OnceCell::new());
+        let webhooks = self.roster.webhooks.iter().enumerate();
+        for (position, webhook) in webhooks.filter(|(_, webhook)| tenant_plan.covers(webhook, active)) {
             let profile = &*self.contract_of(webhook).profile;
-            let passes = || webhook.filter.as_ref().is_none_or(|filter| filter.matches(&whole));
+            let match_all = || self.match_filters(&plan.event, data);
+            let passes = || webhook.filter.is_none() || matched.get_or_init(match_all).contains(position);
             if webhook.wants(&plan.event.event_type) && profile.knows(&plan.event.event_type) && passes() {
                 plan.aim(webhook, self.contract_of(webhook));
                 if !profiles.iter().any(|seen| std::ptr::eq(*seen, profile)) {
@@ -89,6 +92,11 @@ impl Audience {
         }
         plan.refusal = profiles.iter().find_map(|profile| check(profile, &plan.event, data).err());
         plan
+    }
+
+    fn match_filters(&self, event: &Event, data: &str) -> FilterMatches {
+        let compile = || FilterSet::new(self.roster.webhooks.iter().map(|webhook| webhook.filter.as_ref()));
+        self.filters.get_or_init(compile).matches_event(&event.event_type, &event.attributes, data)
     }
 
     /// A test event for one webhook. It is never refused: examples stand in for what it lacks.
@@ -145,15 +153,6 @@ impl Plan<'_> {
             ordering: webhook.ordering_under(&contract.profile),
         });
     }
-}
-
-/// What a filter is matched against.
-fn whole(event: &Event, data: &str) -> String {
-    format!(
-        r#"{{"type":"{}","attributes":{},"data":{data}}}"#,
-        event.event_type,
-        serde_json::json!(event.attributes)
-    )
 }
 
 fn check(profile: &Profile, event: &Event, data: &str) -> Result<(), Refusal> {
