@@ -21,6 +21,7 @@ mod end_to_end;
 mod lifecycle;
 mod limits;
 mod log;
+mod odd_json;
 mod outside;
 mod portal;
 mod process;
