@@ -1,12 +1,13 @@
 //! The benchmark. `tests/bench` builds it, and `docs/performance.md` has its figures and its method.
 
+mod filters;
 mod lambda;
 mod load;
 mod scenes;
 
 use std::process::ExitCode;
 
-const PARTS: [&str; 7] = ["speed", "latency", "stored", "waiting", "blocked", "rate", "lambda"];
+const PARTS: [&str; 8] = ["speed", "latency", "stored", "waiting", "blocked", "rate", "filters", "lambda"];
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
@@ -22,6 +23,7 @@ async fn main() -> ExitCode {
             "stored" | "waiting" => scenes::full(part).await,
             "blocked" => scenes::blocked().await,
             "rate" => scenes::rate().await,
+            "filters" => filters::measure().await,
             _ => lambda::measure().await,
         }
     }

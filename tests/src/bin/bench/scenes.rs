@@ -19,11 +19,11 @@ use crate::median;
 const SINGLE: Load = Load { events: 20_000, fanout: 1, rate: None };
 
 /// Beside the program, since a temporary folder may be in memory, where syncing is free.
-fn folder() -> TempDir {
+pub fn folder() -> TempDir {
     TempDir::new_in(std::env::current_exe().unwrap().parent().unwrap()).unwrap()
 }
 
-async fn serve(data: &Path) -> Serve {
+pub async fn serve(data: &Path) -> Serve {
     Serve::start(Serve::command(
         &std::env::current_exe().unwrap().with_file_name("product"),
         data,
