@@ -18,7 +18,7 @@ const EGRESS_GB: f64 = 0.09;
 const GB: f64 = (1u64 << 30) as f64;
 
 // In bytes. A test holds the first four to what the adapters send.
-const EVENT_ROW: f64 = 290.0;
+const EVENT_ROW: f64 = 362.0;
 const TARGET: f64 = 60.0;
 const DELIVERY_ROW: f64 = 590.0;
 const LOG_LINES: [f64; 2] = [350.0, 490.0];
@@ -103,9 +103,9 @@ impl Load {
         let event_row = EVENT_ROW + TARGET * self.fanout + self.size * self.compressed;
         let units = |bytes: f64, unit: f64| (bytes / unit).ceil();
 
-        // A delivery is written twice, and enters and leaves the index. A retry writes it, moves it in the
+        // An event enters the index. A delivery is written twice, and enters and leaves the index. A retry writes it, moves it in the
         // index, gives the earlier attempt a row, and starts or ends the webhook's run of failures.
-        let writes = events * units(event_row, 1024.0) + deliveries * 4.0 + retries * 6.0;
+        let writes = events * (units(event_row, 1024.0) + 1.0) + deliveries * 4.0 + retries * 6.0;
         let reads = requests * units(WEBHOOK_ROW * (1.0 + self.fanout), 4096.0)
             + attempts * (2.0 + units(event_row, 4096.0));
         let stored = (events * (event_row + ITEM) + attempts * (DELIVERY_ROW + ITEM)) / GB

@@ -158,7 +158,7 @@ async fn one_event_delivered_at_the_first_try_keeps_to_its_budget_and_to_the_mod
         base64::engine::general_purpose::STANDARD
             .encode((0..766).map(|_| rand::random()).collect::<Vec<u8>>())
     );
-    for (data, compressed, writes) in [(invoice(), "0.5", 5), (noise, "0.78", 6)] {
+    for (data, compressed, writes) in [(invoice(), "0.5", 6), (noise, "0.78", 7)] {
         assert!((1000..1100).contains(&data.to_string().len()), "{}", data.to_string().len());
         (*meter.lock(), *lines.lock()) = Default::default();
         acme.publish("invoice.paid", data).await;

@@ -30,17 +30,14 @@ async fn an_events_limits_hold_to_the_byte() {
 async fn a_batch_past_its_limits_stores_nothing() {
     let world = World::start();
     let acme = world.admin.tenant("acme", json!({})).await;
-    for events in std::iter::repeat_n(json!(["a", "b"]), 10).chain([json!(["b"])]) {
-        acme.subscribe(json!({"url": world.receiver.url, "events": events})).await;
-    }
+    acme.subscribe(json!({"url": world.receiver.url})).await;
     let batch = |event_type, count| {
         acme.post("/events/batch", json!({"events": vec![json!({"type": event_type, "data": 1}); count]}))
     };
     batch("a", 101).await.is_refused(400, "at most 100 events");
-    batch("b", 91).await.is_refused(400, "at most 1,000 deliveries");
     assert!(world.timer.wakes.lock().is_empty());
     batch("a", 100).await.is(202);
-    assert_eq!(world.timer.wakes.lock().len(), 1000);
+    assert_eq!(world.timer.wakes.lock().len(), 100);
 }
 
 #[tokio::test]

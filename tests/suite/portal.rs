@@ -6,7 +6,7 @@ use crate::outside::tool;
 use crate::support::{product, provided, run, serve};
 
 /// A browser that has followed a tenant's link.
-struct Visitor {
+pub struct Visitor {
     caller: Caller,
     /// The path under which its pages are.
     home: String,
@@ -14,7 +14,7 @@ struct Visitor {
 }
 
 impl Visitor {
-    async fn enter(world: &World, tenant: &str) -> Self {
+    pub async fn enter(world: &World, tenant: &str) -> Self {
         let session = world
             .admin
             .with("host", "hooks.test")
@@ -37,11 +37,18 @@ impl Visitor {
         Self { caller, home, token }
     }
 
-    async fn get(&self, path: &str) -> Answer {
+    pub async fn get(&self, path: &str) -> Answer {
         self.caller.send("GET", &format!("{}{path}", self.home), "").await
     }
 
-    async fn post(&self, path: &str, fields: &str) -> Answer {
+    /// Opens a page with the notice that the response to a form has left for it.
+    pub async fn follow(&self, response: &Answer, path: &str) -> Answer {
+        let notice = response.headers["set-cookie"].to_str().unwrap().split(';').next().unwrap();
+        let cookies = format!("{}; {notice}", self.caller.header("cookie"));
+        self.caller.with("cookie", &cookies).send("GET", &format!("{}{path}", self.home), "").await
+    }
+
+    pub async fn post(&self, path: &str, fields: &str) -> Answer {
         self.caller
             .send("POST", &format!("{}{path}", self.home), format!("token={}&{fields}", self.token))
             .await

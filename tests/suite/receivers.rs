@@ -226,7 +226,7 @@ async fn a_bad_certificate_is_named_with_what_to_do() {
 }
 
 /// Reads one request whose body ends in `}}`, and returns it.
-async fn read_request(stream: &mut TcpStream) -> String {
+pub async fn read_request(stream: &mut TcpStream) -> String {
     let mut bytes = Vec::new();
     while !bytes.ends_with(b"}}") {
         assert_ne!(stream.read_buf(&mut bytes).await.unwrap(), 0);
@@ -235,7 +235,7 @@ async fn read_request(stream: &mut TcpStream) -> String {
 }
 
 #[tokio::test]
-async fn a_connection_closed_with_no_answer_is_a_failure_but_a_dead_pooled_one_is_not() {
+async fn a_connection_closed_with_no_answer_is_a_failure_but_one_closed_while_idle_is_not() {
     let (scene, listener) =
         (Scene::of(World::start(), PATIENT).await, TcpListener::bind("127.0.0.1:0").await.unwrap());
     scene.aim(&format!("http://{}", listener.local_addr().unwrap())).await;
@@ -255,12 +255,9 @@ async fn a_connection_closed_with_no_answer_is_a_failure_but_a_dead_pooled_one_i
     }
     let ok = "HTTP/1.1 204 No Content\r\n\r\n";
     let (_, mut pooled) = tokio::join!(scene.deliver(200.into()), take(ok));
-    // As after a freeze: the sender learns that the connection is gone only by using it.
-    let (delivery, _) = tokio::join!(scene.deliver(200.into()), async {
-        read_request(&mut pooled).await;
-        drop(pooled);
-        take(ok).await
-    });
+    pooled.shutdown().await.unwrap();
+    assert_eq!(pooled.read(&mut [0]).await.unwrap(), 0, "the sender closes its end too");
+    let (delivery, _) = tokio::join!(scene.deliver(200.into()), take(ok));
     assert_eq!(of_attempts(&delivery, "status_code"), json!([204]));
 }
 

@@ -12,7 +12,8 @@ use base64::engine::general_purpose::STANDARD as BASE64;
 use hookwright_aws::DynamoTable;
 use hookwright_egress::{OwnFailure, Reply, Request, Transport};
 use hookwright_embedded::Folder;
-use hookwright_model::{FORMAT, Failure, FailureKind, Span};
+use hookwright_model::{FORMAT, Failure, FailureKind, Span, Time};
+use hookwright_retry::Migration;
 use hookwright_store::{Message, SystemRandom, Wake};
 use hookwright_tests::{Caller, SEALING_KEY, Serve, World, text};
 use parking_lot::Mutex;
@@ -51,7 +52,7 @@ fn open(folder: &Path) -> World {
     World::on(Arc::new(Folder::open(folder).unwrap().table(&SystemRandom).unwrap().0))
 }
 
-fn copy(format: &Path) -> tempfile::TempDir {
+pub fn copy(format: &Path) -> tempfile::TempDir {
     let folder = tempfile::tempdir().unwrap();
     for file in ["hookwright.db", "sealing.key"] {
         std::fs::copy(format.join("data").join(file), folder.path().join(file)).unwrap();
@@ -213,7 +214,7 @@ fn holds(now: &Value, then: &Value) -> bool {
     }
 }
 
-fn folder_of(format: u32) -> PathBuf {
+pub fn folder_of(format: u32) -> PathBuf {
     root().join(format!("tests/formats/{format}"))
 }
 
@@ -226,7 +227,16 @@ async fn every_format_opens_whole_and_what_was_in_flight_is_delivered() {
     for format in (1..=FORMAT).map(folder_of) {
         let recorded: Value =
             serde_json::from_slice(&std::fs::read(format.join("recorded.json")).unwrap()).unwrap();
-        for (side, world, _folder) in worlds(&format).await {
+        let [as_stored, migrated] = [worlds(&format).await, worlds(&format).await];
+        for (_, world, _) in &migrated {
+            let migration = Migration {
+                store: &world.retrier.pipeline.store,
+                sealer: &world.deliverer.sealer,
+                overlap: Span::ZERO,
+            };
+            assert_eq!(migration.run(Time::MAX).await, Ok(true));
+        }
+        for (side, world, _folder) in as_stored.into_iter().chain(migrated) {
             let (then, now) = (&recorded[side], answers(&world.admin, text(&recorded[side]["key"])).await);
             for (path, answer) in then["answers"].as_object().unwrap() {
                 assert!(holds(&now[path], answer), "{side} {path}:\n{answer}\n{}", now[path]);

@@ -167,18 +167,16 @@ fn has_unencoded_credentials(rest: &str) -> bool {
     let host_and_port = authority.rsplit('@').next().unwrap_or_default();
     let (host, port) =
         host_and_port.split_once(':').map_or((host_and_port, None), |(host, port)| (host, Some(port)));
-    if host.is_empty()
-        || host.starts_with('[')
-        || host.eq_ignore_ascii_case("localhost")
-        || host.parse::<Ipv4Addr>().is_ok()
-    {
+    if host.is_empty() || host.starts_with('[') {
         return false;
     }
+    let is_literal = host.eq_ignore_ascii_case("localhost") || host.parse::<Ipv4Addr>().is_ok();
     let is_query_value = before.split_once('?').is_some_and(|(_, query)| query.contains('='));
     let is_handle = before.ends_with('/');
     let is_in_first_segment = !before[1..].contains('/');
     match (host.contains('.'), port) {
         (_, Some(port)) if port.parse::<u16>().is_err() => true,
+        _ if is_literal => false,
         (false, Some(_)) => !is_query_value,
         (false, None) => !is_query_value && !is_handle,
         (true, _) => {
