@@ -236,10 +236,10 @@ async fn a_clash_with_a_transaction_is_tried_again_and_a_failed_condition_is_not
 #[tokio::test]
 async fn a_row_or_a_message_of_a_newer_format_is_refused() {
     let mut newer = item("a");
-    newer["f"]["N"] = "2".into();
+    newer["f"]["N"] = "3".into();
     let aws = Aws::answering([ok(json!({"Item": newer}))]);
-    assert_eq!(aws.table.get(&Key::new("p", "a")).await, Err(Error::TooNew(2)));
-    assert_eq!(Message::read(r#"{"v":2,"other":"shape"}"#), Err(Error::TooNew(2)));
+    assert_eq!(aws.table.get(&Key::new("p", "a")).await, Err(Error::TooNew(3)));
+    assert_eq!(Message::read(r#"{"v":3,"other":"shape"}"#), Err(Error::TooNew(3)));
 }
 
 #[test]

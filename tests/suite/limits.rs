@@ -77,6 +77,8 @@ async fn a_tenants_limits_hold() {
         create(count < 50).await.is(201);
     }
     create(false).await.is_refused(409, "at most 500 webhooks");
+    assert_eq!(acme.publish("a", 1).await["deliveries"].as_array().unwrap().len(), 50);
+    acme.tenant(&"t".repeat(128), json!({"max_webhooks": 51})).await;
     assert_eq!(acme.publish("a", 1).await["deliveries"].as_array().unwrap().len(), 500);
 }
 

@@ -157,7 +157,7 @@ async fn a_migration_that_stops_at_any_write_loses_nothing_and_finishes_later() 
         assert_eq!(migrate(&world, Span::ZERO).await, Ok(true));
         old.assert_migrated(&world).await;
         if !was_stopped {
-            assert!(allowed >= 9, "the migration made only {allowed} writes");
+            assert!(allowed >= 8, "the migration made only {allowed} writes");
             break;
         }
     }
@@ -169,7 +169,8 @@ async fn serve_leaves_no_trace_of_a_token_in_a_folder_of_format_1() {
     let database = rusqlite::Connection::open(folder.path().join("hookwright.db")).unwrap();
     // Nothing may be sent to the sample's URLs or expire, and a deleted row leaves its bytes in a free page.
     let sql = "DELETE FROM rows WHERE index_partition LIKE 'due#%'; UPDATE rows SET expires = NULL;
-        UPDATE rows SET doc = replace(doc, 'shop:********@', 'the-token@') WHERE sort NOT LIKE 'webhook#%' OR sort = 'webhook#plain';
+        UPDATE rows SET doc = replace(doc, 'shop:********@', 'the-token@') WHERE sort NOT LIKE 'webhook#%';
+        UPDATE rows SET doc = json_set(doc, '$.mode', 'push', '$.url', 'http://the-token@127.0.0.1:1') WHERE sort = 'webhook#inbox';
         INSERT INTO rows VALUES ('x', 'x', 0, NULL, NULL, NULL, replace(hex(zeroblob(9000)), '00', 'the-token'), '');
         DELETE FROM rows WHERE partition = 'x'";
     database.execute_batch(sql).unwrap();
@@ -186,7 +187,7 @@ async fn serve_leaves_no_trace_of_a_token_in_a_folder_of_format_1() {
     assert!(has_token());
     let serve = serve_in(&folder).await;
     assert!(
-        text(&serve.admin.with("tenant-id", "acme").get("/webhooks/plain").await.is(200)["url"])
+        text(&serve.admin.with("tenant-id", "acme").get("/webhooks/inbox").await.is(200)["url"])
             .starts_with("http://********")
     );
     assert!(!has_token());

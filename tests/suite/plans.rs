@@ -75,9 +75,9 @@ async fn tests_are_rate_limited_for_each_tenant() {
     let world = World::start();
     let mut keys = Vec::new();
     for id in ["pushy", "other"] {
-        let key = world.admin.tenant(id, json!({})).await.key_of(id).await;
-        key.subscribe(json!({"id": "wh", "mode": "poll"})).await;
-        keys.push(key);
+        let tenant = world.admin.tenant(id, json!({})).await;
+        tenant.subscribe(json!({"id": "wh", "mode": "poll"})).await;
+        keys.push(tenant.key_of(id).await);
     }
     for _ in 0..30 {
         keys[0].post("/webhooks/wh/test", "").await.is(200);

@@ -103,7 +103,7 @@ async fn a_tenant_with_sixteen_requests_in_progress_delays_only_itself() {
     let (by_key, in_portal, ()) = tokio::join!(acme.get("/webhooks"), browser.send("GET", &page, ""), others);
     for answer in [by_key, in_portal] {
         answer.is(429);
-        assert_eq!(answer.headers["retry-after"], "1");
+        assert_eq!(answer.headers["retry-after"], "2");
     }
     uploads.pop();
     acme.get("/webhooks").await.is(200);

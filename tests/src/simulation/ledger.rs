@@ -303,7 +303,7 @@ impl Ledger {
             .get_mut(&wake.pointer.delivery)
             .expect("a delivery was woken before its row existed");
         story.wakes += 1;
-        let (id, most) = (story.now.id, story.now.generation + 1 + 2 * self.faults + self.meddlings);
+        let (id, most) = (story.now.id, story.now.generation + 1 + 2 * (self.faults + self.meddlings));
         assert!(story.wakes <= most, "{id} has had {} messages", story.wakes);
         let worker = &self.workers[self.worker];
         if worker.role == Role::Retry && worker.started.since(wake.at) > Span::minutes(10) {

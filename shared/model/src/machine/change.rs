@@ -1,6 +1,6 @@
 //! The changes that the state machine can make to a delivery, and the effects that go with each.
 
-use super::{Wakeup, lease};
+use super::lease;
 use crate::next::Next;
 use crate::{Delivery, Ordering, State, Time, Trigger, Webhook};
 
@@ -106,15 +106,10 @@ impl<'a> Change<'a> {
         self.edit(|delivery| delivery.leased_until = Some(until)).send(trigger)
     }
 
-    /// A duplicate message is dropped, because the lease holder's own message comes back if it crashes. A
-    /// redelivered message may be that very message, so it has to try again once the lease has ended.
-    pub fn wait_for_lease(self, wakeup: Wakeup) -> Transition {
-        let effect = match (wakeup.is_redelivery, self.before.is_ordered()) {
-            (false, _) => None,
-            (true, false) => self.before.leased_until.map(Effect::SetTimer),
-            // The FIFO queue cannot delay a message.
-            (true, true) => Some(Effect::KeepMessage),
-        };
+    /// The lease holder may have crashed, and this may be its own message. So the message is not dropped.
+    pub fn wait_for_lease(self) -> Transition {
+        // The FIFO queue cannot delay a message.
+        let effect = if self.before.is_ordered() { Some(Effect::KeepMessage) } else { self.before.leased_until.map(Effect::SetTimer) };
         self.effect(effect).transition
     }
 
