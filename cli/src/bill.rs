@@ -21,7 +21,7 @@ const GB: f64 = (1u64 << 30) as f64;
 const EVENT_ROW: f64 = 362.0;
 const TARGET: f64 = 60.0;
 const DELIVERY_ROW: f64 = 590.0;
-const LOG_LINES: [f64; 2] = [350.0, 490.0];
+const LOG_LINES: [f64; 2] = [381.0, 523.0];
 /// What DynamoDB adds to each item when it bills storage.
 const ITEM: f64 = 100.0;
 const ENVELOPE: f64 = 400.0;

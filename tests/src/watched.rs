@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use hookwright_store::{Addition, Hint, Key, Outcome, Query, Result, Row, Table, Write};
+use hookwright_store::{Addition, IndexEntry, Key, Outcome, Query, Result, Row, Table, Write};
 
 pub enum Call<'a> {
     /// What a read found.
@@ -41,7 +41,7 @@ impl<F: Fn(Call) -> Result<()> + Send + Sync> Table for Watched<F> {
         (self.watch)(Call::Read(&rows)).map(|()| rows)
     }
 
-    async fn query_index(&self, query: &Query) -> Result<Vec<Hint>> {
+    async fn query_index(&self, query: &Query) -> Result<Vec<IndexEntry>> {
         self.inner.query_index(query).await
     }
 

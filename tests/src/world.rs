@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures_util::{StreamExt, stream};
 use hookwright_api::{AdminKeys, Api, App};
-use hookwright_delivery::{Deliverer, Woken};
+use hookwright_delivery::{Deliverer, ReceivedMessage};
 use hookwright_egress::{Guard, Sender, parse_network, tls_config};
 use hookwright_embedded::SqliteTable;
 use hookwright_model::{Span, Time};
@@ -108,7 +108,7 @@ impl World {
 
     pub async fn deliver(&self, wake: Wake) {
         self.deliverer
-            .deliver(Woken { pointer: wake.pointer, is_redelivery: false, deadline: Time::MAX })
+            .deliver(ReceivedMessage { pointer: wake.pointer, is_redelivery: false, deadline: Time::MAX })
             .await
             .unwrap();
     }

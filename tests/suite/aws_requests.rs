@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hookwright_aws::{DynamoTable, Schedules, Settings, SqsTimer};
-use hookwright_model::{DeliveryId, LogId, Pointer, Span, Tag, Time, Uid};
+use hookwright_model::{DeliveryId, InstanceId, LogId, Pointer, Span, Time, Uid};
 use hookwright_store::{
     Condition, Error, Key, Message, Outcome, Query, Row, Store, SystemRandom, Table, Timer, Version, Wake,
     Write,
@@ -67,7 +67,7 @@ impl Aws {
 
 fn wake(after: Span, ordered: bool) -> Wake {
     let pointer = Pointer {
-        log: LogId { tenant: Tag(u64::MAX), webhook: Tag(u64::MAX) },
+        log: LogId { tenant: InstanceId(u64::MAX), webhook: InstanceId(u64::MAX) },
         delivery: DeliveryId(Uid::MAX),
         generation: Some(u32::MAX),
     };

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use async_trait::async_trait;
 use hookwright_model::Span;
-use hookwright_store::{Addition, Hint, Key, Outcome, Query, Result, Row, SystemRandom, Table, Write};
+use hookwright_store::{Addition, IndexEntry, Key, Outcome, Query, Result, Row, SystemRandom, Table, Write};
 use hookwright_tests::{World, eventually};
 use serde_json::json;
 
@@ -35,7 +35,7 @@ impl Table for Counting {
         self.count(self.0.query(query).await)
     }
 
-    async fn query_index(&self, query: &Query) -> Result<Vec<Hint>> {
+    async fn query_index(&self, query: &Query) -> Result<Vec<IndexEntry>> {
         self.count(self.0.query_index(query).await)
     }
 

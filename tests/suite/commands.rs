@@ -66,7 +66,11 @@ async fn a_webhooks_life_from_the_command_line() {
     shell.run(&format!("deliveries retry -t a#b wh {id}")).await.ok();
     following.after("a.x  succeeded").await;
     assert!(is_signed(&receiver.last(), &secret));
-    assert_eq!(shell.run("deliveries replay -t a#b wh").await.ok(), "0 replayed.\n", "a failed test is not replayed");
+    assert_eq!(
+        shell.run("deliveries replay -t a#b wh").await.ok(),
+        "0 replayed.\n",
+        "a failed test is not replayed"
+    );
     let changed = shell.json("webhooks update -t a#b wh --enabled false --clear events").await;
     assert_eq!((&changed["enabled"], &changed["events"]), (&json!(false), &Value::Null));
     shell.run("webhooks delete -t a#b wh").await.ok();

@@ -5,7 +5,7 @@ use hookwright_model::Time;
 use hookwright_store::Condition::{Absent, Any, At, Present};
 use hookwright_store::Outcome::{Conflict, Done};
 use hookwright_store::Write::{Check, Delete, Put};
-use hookwright_store::{Addition, Hint, Key, Query, Row, Table, Version};
+use hookwright_store::{Addition, IndexEntry, Key, Query, Row, Table, Version};
 
 fn key(sort: &str) -> Key {
     Key::new("p", sort)
@@ -101,7 +101,7 @@ on_both_tables! {
             put(table, row).await;
         }
         table.delete_many(vec![key("c")]).await.unwrap();
-        let hint = |sort, place: &str| Hint { key: key(sort), place: place.into() };
+        let hint = |sort, place: &str| IndexEntry { key: key(sort), sort: place.into() };
         assert_eq!(table.query_index(&Query::all("i", 9)).await, Ok(vec![hint("d", "4"), hint("a", "5")]));
         assert_eq!(table.query_index(&Query::all("i", 1).descending()).await, Ok(vec![hint("a", "5")]));
     }

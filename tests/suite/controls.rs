@@ -48,7 +48,7 @@ on_both_tables! {
         acme.patch(&webhook, json!({"rate_limit": 1})).await.is(200);
         acme.publish_numbers("a", 0..3).await;
         let store = &world.retrier.pipeline.store;
-        let stored = store.roster(&"acme".parse().unwrap()).await.unwrap().unwrap().webhooks.remove(0);
+        let stored = store.tenant_webhooks(&"acme".parse().unwrap()).await.unwrap().unwrap().webhooks.remove(0);
         for _ in 0..10 {
             store.reserve_rate_slot(&stored, stored.rate_limit.unwrap()).await.unwrap();
         }

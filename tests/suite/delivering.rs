@@ -1,4 +1,4 @@
-use hookwright_delivery::Woken;
+use hookwright_delivery::ReceivedMessage;
 use hookwright_model::{Span, Time};
 use hookwright_store::{Clock, Query};
 use hookwright_tests::{Reply, World, text};
@@ -74,7 +74,7 @@ async fn a_message_that_is_early_stale_or_doubled_sends_nothing() {
     world.deliver(retry).await;
     world
         .deliverer
-        .deliver(Woken { pointer: first.pointer, is_redelivery: true, deadline: Time::MAX })
+        .deliver(ReceivedMessage { pointer: first.pointer, is_redelivery: true, deadline: Time::MAX })
         .await
         .unwrap();
     assert_eq!((world.receiver.count(), world.timer.wakes.lock().clone()), (1, vec![retry, retry]));

@@ -1,5 +1,6 @@
 //! `serve` and `dev`, as real processes.
 
+use std::collections::BTreeSet;
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 
@@ -139,4 +140,42 @@ async fn logs_have_ids_and_no_payload_or_secret_and_the_same_figures_are_at_metr
         [&json!("acme"), &event["id"], &event["deliveries"][0]["id"]]
     );
     assert!(!printed.contains("private") && !printed.contains(text(&webhook["secret"])), "{printed}");
+}
+
+/// The names are found in the source, so a new log line fails this test until it has a name that the docs list.
+#[test]
+fn every_log_line_has_an_event_name_that_the_docs_list() {
+    let root = crate::support::root();
+    let (mut folders, mut used) =
+        (["cli", "functions", "shared"].map(|name| root.join(name)).to_vec(), BTreeSet::new());
+    while let Some(folder) = folders.pop() {
+        for path in folder.read_dir().unwrap().map(|entry| entry.unwrap().path()) {
+            if path.is_dir() {
+                folders.push(path);
+            } else if path.extension().is_some_and(|extension| extension == "rs") {
+                let source = std::fs::read_to_string(&path).unwrap();
+                let source = source.split("#[cfg(test)]").next().unwrap();
+                for call in ["error", "warn", "info"].iter().flat_map(|level| {
+                    source.split(&format!("tracing::{level}!(")).skip(1).collect::<Vec<_>>()
+                }) {
+                    assert!(
+                        call.trim_start().starts_with("event_name"),
+                        "a log line in {} has no name",
+                        path.display()
+                    );
+                }
+                let names = source
+                    .split("event_name")
+                    .skip(1)
+                    .filter_map(|rest| rest.trim_start_matches('"').split('"').nth(1));
+                used.extend(names.map(String::from));
+            }
+        }
+    }
+    let page = std::fs::read_to_string(root.join("docs/logs.md")).unwrap();
+    let listed = page
+        .lines()
+        .filter_map(|line| line.strip_prefix("| `")?.split('`').next())
+        .filter(|name| name.contains('.'));
+    assert_eq!(used, listed.map(String::from).collect());
 }

@@ -39,6 +39,6 @@ pub async fn migrate(table: &SqliteTable, store: &Store, sealer: &Sealer) -> Res
 
 fn report(outcome: Result<()>, what: &str) {
     if let Err(error) = outcome {
-        tracing::error!(%error, metric.errors = 1, "{what}");
+        tracing::error!(event_name = "maintenance.failed", %error, metric.errors = 1, "{what}");
     }
 }

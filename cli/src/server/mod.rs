@@ -12,7 +12,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, anyhow};
 use async_trait::async_trait;
 use hookwright_api::{AdminKeys, Api, App, Portal};
-use hookwright_delivery::{Deliverer, Woken};
+use hookwright_delivery::{Deliverer, ReceivedMessage};
 use hookwright_egress::{Guard, Sender, parse_network, tls_config};
 use hookwright_embedded::{Folder, Handler, LocalTimer};
 use hookwright_model::{Pointer, Time, text};
@@ -91,7 +91,7 @@ struct Deliveries(Deliverer);
 #[async_trait]
 impl Handler for Deliveries {
     async fn handle(&self, pointer: Pointer, is_redelivery: bool) -> bool {
-        self.0.handle(Woken { pointer, is_redelivery, deadline: Time::MAX }).await
+        self.0.handle(ReceivedMessage { pointer, is_redelivery, deadline: Time::MAX }).await
     }
 }
 
@@ -129,7 +129,7 @@ impl Server {
         };
         let admin_keys = AdminKeys::new(&keys).map_err(|cause| anyhow!("--admin-key: {cause}"))?;
         match admin_keys.warning() {
-            Some(warning) if options.log_json => tracing::warn!("{warning}"),
+            Some(warning) if options.log_json => tracing::warn!(event_name = "admin_key.weak", "{warning}"),
             // This bypasses the log, whose level in `dev` hides warnings.
             Some(warning) => output::note(format!("{} {warning}", output::bad("warning:"))),
             None => {}

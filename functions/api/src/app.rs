@@ -83,7 +83,7 @@ async fn at_mount(api: &Api, routes: Router, request: Request) -> Result<Respons
     // Only a caller with a valid key can make the server read the profiles.
     if parts.headers.contains_key(AUTHORIZATION) {
         authenticate(&mut parts, api).await?;
-        mounts.extend(api.store().shelf().await?.heads.into_iter().filter_map(|head| head.mount));
+        mounts.extend(api.store().profile_heads().await?.all.into_iter().filter_map(|head| head.mount));
     }
     let under =
         |mount: &&str| path.strip_prefix(mount).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'));

@@ -15,7 +15,7 @@ fn main() -> ExitCode {
         let admin_keys = function.secret("HOOKWRIGHT_ADMIN_KEY_SECRET", AdminKeys::new);
         let (admin_keys, sealer) = tokio::try_join!(admin_keys, function.sealer())?;
         if let Some(warning) = admin_keys.warning() {
-            tracing::warn!("{warning}");
+            tracing::warn!(event_name = "admin_key.weak", "{warning}");
         }
         let app =
             &App::new(Api { pipeline, sealer: Arc::new(sealer), guard, admin_keys, portal, totals: None });

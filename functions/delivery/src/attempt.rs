@@ -3,7 +3,7 @@
 use hookwright_egress::{Destination, Outcome};
 use hookwright_model::profile::{Occasion, Signing};
 use hookwright_model::{Attempt, Delivery, Span, Time, Trigger, Webhook};
-use hookwright_store::Contents;
+use hookwright_store::EventContents;
 
 use crate::{Deliverer, Error};
 
@@ -19,7 +19,7 @@ impl Deliverer {
         delivery: &Delivery,
         trigger: Trigger,
         webhook: &Webhook,
-        contents: Contents,
+        contents: EventContents,
     ) -> Result<Sent, Error> {
         let store = &self.pipeline.store;
         let mut credentials = self.sealer.open(webhook)?;

@@ -5,7 +5,7 @@ use hookwright_model::Time;
 use hookwright_store::Message;
 use serde::{Deserialize, Serialize};
 
-use crate::{Deliverer, Woken};
+use crate::{Deliverer, ReceivedMessage};
 
 #[derive(Deserialize)]
 pub struct Batch {
@@ -34,7 +34,7 @@ struct Attributes {
 /// The messages that are to come back. Lambda deletes the others.
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
-pub struct BatchAnswer {
+pub struct BatchResponse {
     batch_item_failures: Vec<Failed>,
 }
 
@@ -53,7 +53,7 @@ impl Record {
 
 impl Deliverer {
     /// Messages go out side by side, but those of one FIFO group go one after another.
-    pub async fn handle_batch(&self, batch: Batch, deadline: Time) -> BatchAnswer {
+    pub async fn handle_batch(&self, batch: Batch, deadline: Time) -> BatchResponse {
         let mut groups: Vec<Vec<Record>> = Vec::new();
         for record in batch.records {
             match groups.iter_mut().find(|group| record.follows(&group[0])) {
@@ -64,7 +64,7 @@ impl Deliverer {
         let failed = join_all(groups.into_iter().map(|group| self.handle_group(group, deadline))).await;
         self.transport.close_idle();
         let failed = failed.into_iter().flatten().map(|record| Failed { item_identifier: record.message_id });
-        BatchAnswer { batch_item_failures: failed.collect() }
+        BatchResponse { batch_item_failures: failed.collect() }
     }
 
     /// Returns the first that fails, and all after it.
@@ -72,9 +72,11 @@ impl Deliverer {
         for (position, record) in group.iter().enumerate() {
             let is_redelivery = record.attributes.approximate_receive_count.as_deref() != Some("1");
             let is_handled = match Message::read(record.body.as_deref().unwrap_or_default()) {
-                Ok(Message { pointer, .. }) => self.handle(Woken { pointer, is_redelivery, deadline }).await,
+                Ok(Message { pointer, .. }) => {
+                    self.handle(ReceivedMessage { pointer, is_redelivery, deadline }).await
+                }
                 Err(error) => {
-                    tracing::error!(message_id = record.message_id, %error, metric.errors = 1, "unreadable message");
+                    tracing::error!(event_name = "message.unreadable", message_id = record.message_id, %error, metric.errors = 1, "unreadable message");
                     false
                 }
             };

@@ -22,7 +22,7 @@ impl Deliverer {
         let (tenant, id) = (webhook.tenant.clone(), webhook.id.clone());
         // This is boxed so that its size is not added to the future of every successful delivery.
         if let Err(error) = Box::pin(self.save_health(webhook, rule, attempt, next)).await {
-            tracing::error!(%tenant, webhook = %id, %error, metric.errors = 1, "the webhook's health was not updated");
+            tracing::error!(event_name = "webhook.health_not_saved", %tenant, webhook = %id, %error, metric.errors = 1, "the webhook's health was not updated");
         }
     }
 

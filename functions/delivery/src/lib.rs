@@ -7,6 +7,7 @@
 
 mod attempt;
 mod batch;
+mod compat;
 mod health;
 mod rate_limit;
 mod record;
@@ -18,9 +19,10 @@ use hookwright_egress::{OwnFailure, Transport};
 use hookwright_model::machine::{Input, Wakeup};
 use hookwright_model::{Delivery, Pointer, Span, Time, Trigger, Webhook};
 use hookwright_pipeline::Pipeline;
-use hookwright_store::{Contents, Sealer, Stored};
+use hookwright_store::{EventContents, Sealer, Stored};
 
-pub use batch::{Batch, BatchAnswer};
+pub use batch::{Batch, BatchResponse};
+pub use compat::*;
 
 /// The time that must be left after an attempt's timeout, for recording it.
 const TIME_TO_RECORD: Span = Span::seconds(3);
@@ -33,7 +35,7 @@ pub struct Deliverer {
 
 /// A message, as it was received.
 #[derive(Clone, Copy, Debug)]
-pub struct Woken {
+pub struct ReceivedMessage {
     pub pointer: Pointer,
     /// Its last handler may have crashed after recording an attempt and before setting the timer.
     pub is_redelivery: bool,
@@ -61,16 +63,16 @@ struct Cleared {
 
 impl Deliverer {
     /// Returns true if the message can be acknowledged. Otherwise the failure has been logged.
-    pub async fn handle(&self, woken: Woken) -> bool {
+    pub async fn handle(&self, woken: ReceivedMessage) -> bool {
         let failure = self.deliver(woken).await.err();
         if let Some(error) = &failure {
-            tracing::error!(delivery = %woken.pointer.delivery, %error, metric.errors = 1, "to be tried again");
+            tracing::error!(event_name = "delivery.internal_error", delivery = %woken.pointer.delivery, %error, metric.errors = 1, "to be tried again");
         }
         failure.is_none()
     }
 
-    pub async fn deliver(&self, woken: Woken) -> Result<(), Error> {
-        let (store, Woken { pointer, is_redelivery, deadline }) = (&self.pipeline.store, woken);
+    pub async fn deliver(&self, woken: ReceivedMessage) -> Result<(), Error> {
+        let (store, ReceivedMessage { pointer, is_redelivery, deadline }) = (&self.pipeline.store, woken);
         let Some(delivery) = store.delivery(pointer.log, pointer.delivery).await? else { return Ok(()) };
         if let Some(successor) = delivery.successor.filter(|_| is_redelivery) {
             self.pipeline.set_timer(&[self.pipeline.wake_now(successor)]).await?;
@@ -93,7 +95,7 @@ impl Deliverer {
         &self,
         delivery: Stored<Delivery>,
         webhook: Stored<Webhook>,
-        contents: Contents,
+        contents: EventContents,
         wakeup: Wakeup,
         deadline: Time,
     ) -> Result<(), Error> {

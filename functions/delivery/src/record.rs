@@ -75,10 +75,10 @@ fn log(delivery: &Delivery, attempt: &Attempt, next: Option<Next>) {
         };
     }
     match &attempt.error {
-        None => line!(info, metric.successes = 1, "delivered"),
+        None => line!(info, event_name = "attempt.succeeded", metric.successes = 1, "delivered"),
         Some(failure) => {
             let dead = (next == Some(Next::Die)).then_some(1_u64);
-            line!(warn, cause = ?failure.kind, metric.failures = 1, metric.dead = dead, "attempt failed");
+            line!(warn, event_name = "attempt.failed", cause = ?failure.kind, metric.failures = 1, metric.dead = dead, "attempt failed");
         }
     }
 }

@@ -27,7 +27,7 @@ impl Retrier {
     /// `event` is `{"sweep": true}` from the rule, or a [`Message`] from a schedule.
     pub async fn handle(&self, event: &Value) -> Result<()> {
         let outcome = if Self::is_sweep(event) { self.minute().await } else { self.pass_on(event).await };
-        outcome.inspect_err(|error| tracing::error!(%error, metric.errors = 1, "the retry function failed"))
+        outcome.inspect_err(|error| tracing::error!(event_name = "retry_function.failed", %error, metric.errors = 1, "the retry function failed"))
     }
 
     pub fn is_sweep(event: &Value) -> bool {
@@ -44,7 +44,7 @@ impl Retrier {
     async fn pass_on(&self, event: &Value) -> Result<()> {
         let Message { pointer, at } = Message::read(&event.to_string())?;
         self.pipeline.timer.wake(&[Wake { pointer, at: at.unwrap_or(Time::EPOCH), ordered: false }]).await?;
-        tracing::info!(delivery = %pointer.delivery, "long wait ended");
+        tracing::info!(event_name = "schedule.fired", delivery = %pointer.delivery, "long wait ended");
         Ok(())
     }
 }

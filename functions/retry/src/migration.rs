@@ -42,7 +42,10 @@ impl Migration<'_> {
             }
             self.store.save_migration_progress(&progress).await?;
             if progress.is_done {
-                tracing::info!("the stored data has been migrated to format 2");
+                tracing::info!(
+                    event_name = "migration.finished",
+                    "the stored data has been migrated to format 2"
+                );
             }
         }
         Ok(progress.is_done)
@@ -55,7 +58,11 @@ impl Migration<'_> {
         progress: &mut MigrationProgress,
         until: Time,
     ) -> Result<bool> {
-        let webhooks = self.store.roster(&tenant.id).await?.map_or_else(Vec::new, |roster| roster.webhooks);
+        let webhooks = self
+            .store
+            .tenant_webhooks(&tenant.id)
+            .await?
+            .map_or_else(Vec::new, |tenant_webhooks| tenant_webhooks.webhooks);
         let mut tokens = Vec::new();
         for webhook in webhooks {
             tokens.push((webhook.log, self.upgrade_webhook(webhook, progress.is_last_pass).await?));
@@ -64,7 +71,7 @@ impl Migration<'_> {
             let (log, token) = (*log, token.as_deref());
             [Partition::Deliveries { log, token }, Partition::Attempts { log, token }]
         });
-        let mut partitions: Vec<_> = logs.chain(Partition::of_events(tenant.tag)).collect();
+        let mut partitions: Vec<_> = logs.chain(Partition::of_events(tenant.instance)).collect();
         partitions.sort_by_cached_key(|partition| partition.name());
         // The position of a partition that has been deleted since must not be applied to the next one.
         let resumed = progress.partition.take().zip(progress.after_row.take());
@@ -97,7 +104,7 @@ impl Migration<'_> {
                 Ok(token) => token,
                 // Its deliveries report this too, and it must not stop the migration of other webhooks.
                 Err(error) => {
-                    tracing::error!(tenant = %read.tenant, webhook = %read.id, %error, metric.errors = 1, "a webhook was not migrated");
+                    tracing::error!(event_name = "migration.webhook_skipped", tenant = %read.tenant, webhook = %read.id, %error, metric.errors = 1, "a webhook was not migrated");
                     return Ok(None);
                 }
             };

@@ -43,7 +43,7 @@ impl Retrier {
             swept += self.sweep_entries(&found, overdue).await?;
         }
         // This is logged even when it is 0, because an alarm watches for the line.
-        tracing::info!(metric.swept = swept, "swept");
+        tracing::info!(event_name = "sweep.finished", metric.swept = swept, "swept");
         Ok(swept)
     }
 

@@ -32,7 +32,7 @@ pub fn start(
         |error| {
             eprintln!(
                 "{}",
-                serde_json::json!({"level": "ERROR", "message": format!("cannot start: {error}")})
+                serde_json::json!({"level": "ERROR", "event_name": "function.start_failed", "message": format!("cannot start: {error}")})
             );
             ExitCode::FAILURE
         },

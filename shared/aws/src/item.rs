@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use aws_sdk_dynamodb::primitives::Blob;
 use aws_sdk_dynamodb::types::AttributeValue::{self, B, N, S};
 use hookwright_model::{FORMAT, Time};
-use hookwright_store::{Condition, Error, Hint, Key, Result, Row, Version, Write};
+use hookwright_store::{Condition, Error, IndexEntry, Key, Result, Row, Version, Write};
 
 pub type Item = HashMap<String, AttributeValue>;
 
@@ -63,9 +63,9 @@ pub fn read(mut item: Item) -> Result<Row> {
     })
 }
 
-pub fn read_hint(mut item: Item) -> Result<Hint> {
+pub fn read_index_entry(mut item: Item) -> Result<IndexEntry> {
     let found = take_key(&mut item, "pk", "sk").zip(take_text(&mut item, "isk"));
-    found.map(|(key, place)| Hint { key, place }).ok_or_else(foreign)
+    found.map(|(key, sort)| IndexEntry { key, sort }).ok_or_else(foreign)
 }
 
 /// A write's condition expression and its values.

@@ -11,7 +11,7 @@ use aws_sdk_dynamodb::types::{
 };
 use aws_types::SdkConfig;
 use futures_util::future::try_join_all;
-use hookwright_store::{Addition, Hint, Key, Outcome, Query, Result, Row, Table, Write};
+use hookwright_store::{Addition, IndexEntry, Key, Outcome, Query, Result, Row, Table, Write};
 use tokio::sync::Semaphore;
 
 use crate::item::{self, Item, number};
@@ -178,8 +178,8 @@ impl Table for DynamoTable {
         self.pages(query, None).await?.into_iter().map(item::read).collect()
     }
 
-    async fn query_index(&self, query: &Query) -> Result<Vec<Hint>> {
-        self.pages(query, Some(INDEX)).await?.into_iter().map(item::read_hint).collect()
+    async fn query_index(&self, query: &Query) -> Result<Vec<IndexEntry>> {
+        self.pages(query, Some(INDEX)).await?.into_iter().map(item::read_index_entry).collect()
     }
 
     async fn write(&self, write: Write) -> Result<Outcome> {

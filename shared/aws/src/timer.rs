@@ -10,7 +10,7 @@ use crate::{Schedules, Settings, TRIES, back_off, built, failed, gave_up};
 /// In seconds.
 pub const LONGEST_DELAY: u64 = 900;
 const BATCH: usize = 10;
-const SIDE_BY_SIDE: usize = 16;
+const MAX_CONCURRENT: usize = 16;
 
 pub struct SqsTimer {
     client: Client,
@@ -105,7 +105,8 @@ impl Timer for SqsTimer {
             Ok(())
         };
         let sends: Vec<_> = soon.chunks(BATCH).map(|batch| self.send(&self.queue, batch)).collect();
-        try_join!(in_order, stream::iter(sends).buffer_unordered(SIDE_BY_SIDE).try_collect::<()>()).map(drop)
+        try_join!(in_order, stream::iter(sends).buffer_unordered(MAX_CONCURRENT).try_collect::<()>())
+            .map(drop)
     }
 
     async fn backlog(&self) -> Result<u64> {

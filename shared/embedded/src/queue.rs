@@ -6,7 +6,7 @@
 
 use std::collections::{BTreeSet, HashMap, VecDeque};
 
-use hookwright_model::{LogId, Tag, Time};
+use hookwright_model::{InstanceId, LogId, Time};
 use hookwright_store::Due;
 
 use crate::lane::{Item, Lane};
@@ -27,7 +27,7 @@ pub struct Queue {
     turns: VecDeque<LogId>,
     alarms: BTreeSet<(Time, LogId)>,
     refills: Vec<(LogId, Time)>,
-    tenants: HashMap<Tag, usize>,
+    tenants: HashMap<InstanceId, usize>,
     running: usize,
     pub waiting: usize,
     /// Later wakes are left in the table, for the scan that reaches them.
@@ -124,7 +124,7 @@ impl Queue {
         }
     }
 
-    fn has_room_for(&self, tenant: Tag, lane: &Lane) -> bool {
+    fn has_room_for(&self, tenant: InstanceId, lane: &Lane) -> bool {
         let free = SHARED.saturating_sub(self.running);
         match (self.tenants.get(&tenant), lane.running.len()) {
             (None, _) => true,
@@ -172,7 +172,8 @@ mod tests {
     use super::*;
 
     fn due(tenant: u64, webhook: u64, second: u64) -> Due {
-        let (log, place) = (LogId { tenant: Tag(tenant), webhook: Tag(webhook) }, Time::from_seconds(second));
+        let (log, place) =
+            (LogId { tenant: InstanceId(tenant), webhook: InstanceId(webhook) }, Time::from_seconds(second));
         Due { at: place, delivery: DeliveryId(Uid::MIN.at(place)), ordered: false, log }
     }
 
@@ -212,7 +213,7 @@ mod tests {
         for tenant in 0..40 {
             (0..2000).for_each(|n| queue.offer((due(tenant, n % 100, n), None)));
             assert!(
-                started(&mut queue, 9000).iter().any(|due| due.log.tenant == Tag(tenant)),
+                started(&mut queue, 9000).iter().any(|due| due.log.tenant == InstanceId(tenant)),
                 "tenant {tenant}"
             );
         }

@@ -1,7 +1,7 @@
 //! The Table port's operations as SQL, on one generic table.
 
 use hookwright_model::Time;
-use hookwright_store::{Addition, Condition, Hint, Key, Outcome, Query, Row, Version, Write};
+use hookwright_store::{Addition, Condition, IndexEntry, Key, Outcome, Query, Row, Version, Write};
 use rusqlite::{Connection, OptionalExtension, Result, params};
 
 pub const SCHEMA: &str = "
@@ -53,14 +53,14 @@ pub fn query(db: &Connection, query: &Query) -> Result<Vec<Row>> {
         .collect()
 }
 
-pub fn query_index(db: &Connection, query: &Query) -> Result<Vec<Hint>> {
+pub fn query_index(db: &Connection, query: &Query) -> Result<Vec<IndexEntry>> {
     let sql = format!(
         "SELECT partition, sort, index_sort FROM rows WHERE index_partition = ?1 AND index_sort BETWEEN ?2 AND ?3
          ORDER BY index_sort {}",
         if query.descending { "DESC" } else { "" }
     );
     let hint = |found: &rusqlite::Row| {
-        Ok(Hint { key: Key { partition: found.get(0)?, sort: found.get(1)? }, place: found.get(2)? })
+        Ok(IndexEntry { key: Key { partition: found.get(0)?, sort: found.get(1)? }, sort: found.get(2)? })
     };
     db.prepare_cached(&sql)?
         .query_map([&query.partition, &query.from, &query.to], hint)?

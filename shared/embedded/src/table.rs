@@ -5,7 +5,7 @@ use async_trait::async_trait;
 use futures_util::future::try_join_all;
 use hookwright_model::{FORMAT, Time};
 use hookwright_store::{
-    Addition, Condition, Error, Hint, Key, Outcome, Query, Result, Row, Store, Table, Write,
+    Addition, Condition, Error, IndexEntry, Key, Outcome, Query, Result, Row, Store, Table, Write,
 };
 use parking_lot::Mutex;
 use rusqlite::{Connection, OpenFlags};
@@ -138,7 +138,7 @@ impl Table for SqliteTable {
         shared(self.read(|db| sql::query(db, query))).await
     }
 
-    async fn query_index(&self, query: &Query) -> Result<Vec<Hint>> {
+    async fn query_index(&self, query: &Query) -> Result<Vec<IndexEntry>> {
         shared(self.read(|db| sql::query_index(db, query))).await
     }
 

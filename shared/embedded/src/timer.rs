@@ -132,7 +132,7 @@ impl LocalTimer {
                 read = read.and(self.load(Time::EPOCH, now - LOST_AFTER).await);
             }
             if let Err(error) = &read {
-                tracing::error!(%error, metric.errors = 1, "the timer could not read the table");
+                tracing::error!(event_name = "timer.scan_failed", %error, metric.errors = 1, "the timer could not read the table");
             }
             let is_whole = self.change(|queue| {
                 queue.is_whole = read.is_ok() && queue.refused == refused;

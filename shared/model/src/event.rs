@@ -3,8 +3,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Delivery, DeliveryId, EventId, EventType, LogId, Ordering, Revision, Tag, TenantId, Time, Uid, WebhookId,
-    is_default,
+    Delivery, DeliveryId, EventId, EventType, InstanceId, LogId, Ordering, Revision, TenantId, Time, Uid,
+    WebhookId, is_default,
 };
 
 /// Named strings, numbers and booleans that a profile can put in a body or a header.
@@ -16,7 +16,7 @@ pub struct Event {
     pub id: EventId,
     pub tenant: TenantId,
     #[serde(rename = "tag")]
-    pub tenant_tag: Tag,
+    pub tenant_instance: InstanceId,
     #[serde(rename = "type")]
     pub event_type: EventType,
     #[serde(rename = "at")]
@@ -45,7 +45,8 @@ pub struct Event {
 pub struct Target {
     #[serde(rename = "id")]
     pub webhook: WebhookId,
-    pub tag: Tag,
+    #[serde(rename = "tag")]
+    pub instance: InstanceId,
     #[serde(default, skip_serializing_if = "is_default")]
     pub profile: Revision,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -58,17 +59,19 @@ impl Event {
     }
 
     pub fn log(&self, target: &Target) -> LogId {
-        LogId { tenant: self.tenant_tag, webhook: target.tag }
+        LogId { tenant: self.tenant_instance, webhook: target.instance }
     }
 
     pub fn target_of(&self, delivery: &Delivery) -> Option<&Target> {
         self.targets
             .iter()
-            .find(|target| target.tag == delivery.log.webhook && self.delivery_id(target) == delivery.id)
+            .find(|target| target.instance == delivery.log.webhook && self.delivery_id(target) == delivery.id)
     }
 
     /// Derived, so that a repeated publish names the same deliveries.
     pub fn delivery_id(&self, target: &Target) -> DeliveryId {
-        DeliveryId(Uid::derived(&[&self.id.uid().bytes(), &target.tag.0.to_be_bytes()]).at(self.accepted_at))
+        DeliveryId(
+            Uid::derived(&[&self.id.uid().bytes(), &target.instance.0.to_be_bytes()]).at(self.accepted_at),
+        )
     }
 }

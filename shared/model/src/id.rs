@@ -98,15 +98,15 @@ impl FromStr for Uid {
 
 /// 64 random bits that tell one life of a tenant or webhook from a later one with the same id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Tag(pub u64);
+pub struct InstanceId(pub u64);
 
-impl fmt::Display for Tag {
+impl fmt::Display for InstanceId {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write_base62(f, self.0.into(), 11)
     }
 }
 
-impl FromStr for Tag {
+impl FromStr for InstanceId {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -118,8 +118,8 @@ impl FromStr for Tag {
 /// Names the log of one webhook's deliveries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct LogId {
-    pub tenant: Tag,
-    pub webhook: Tag,
+    pub tenant: InstanceId,
+    pub webhook: InstanceId,
 }
 
 impl fmt::Display for LogId {
@@ -276,7 +276,7 @@ impl FromStr for IdFormat {
 }
 
 serde_as_text!(Uid);
-serde_as_text!(Tag);
+serde_as_text!(InstanceId);
 serde_as_text!(LogId);
 serde_as_text!(DeliveryId);
 serde_as_text!(EventId);

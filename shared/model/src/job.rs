@@ -3,7 +3,9 @@
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use crate::{Attempt, Delivery, DeliveryId, EventType, LogId, Ordering, Span, Tag, Time, Uid, Webhook};
+use crate::{
+    Attempt, Delivery, DeliveryId, EventType, InstanceId, LogId, Ordering, Span, Time, Uid, Webhook,
+};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Job {
@@ -29,7 +31,7 @@ pub enum Task {
     /// Erases a deleted webhook's deliveries and attempts.
     EraseLog(LogId),
     /// Erases a deleted tenant's events.
-    EraseEvents(Tag),
+    EraseEvents(InstanceId),
     /// Publishes an operational event.
     #[serde(rename = "announce")]
     Notify {

@@ -30,11 +30,12 @@ mod time;
 mod webhook;
 
 pub use attempt::{Attempt, Failure, FailureKind, Trigger};
-pub use compat::*;
+#[expect(deprecated, reason = "these are the deprecated names")]
+pub use compat::{Tag, Takes};
 pub use delivery::{Delivery, Pointer, State, Status};
 pub use event::{Attributes, Event, Target};
 pub use filter::{Filter, FilterMatches, FilterSet};
-pub use id::{DeliveryId, EventId, IdFormat, LogId, Tag, Uid};
+pub use id::{DeliveryId, EventId, IdFormat, InstanceId, LogId, Uid};
 pub use job::{ApplySettings, Backlog, Format1ReplayKind, Job, Replay, Task};
 pub use json::Json;
 pub use masking::mask_url_token;

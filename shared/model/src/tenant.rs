@@ -1,12 +1,13 @@
 use serde::{Deserialize, Serialize};
 
-use crate::{Attributes, ProfileName, Tag, TenantId, Time, Uid, is_default};
+use crate::{Attributes, InstanceId, ProfileName, TenantId, Time, Uid, is_default};
 
 /// One of the operator's customers.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Tenant {
     pub id: TenantId,
-    pub tag: Tag,
+    #[serde(rename = "tag")]
+    pub instance: InstanceId,
     #[serde(default, skip_serializing_if = "is_default")]
     pub name: Option<String>,
     pub profile: ProfileName,
@@ -19,10 +20,10 @@ pub struct Tenant {
 }
 
 impl Tenant {
-    pub fn new(id: TenantId, tag: Tag, created_at: Time) -> Self {
+    pub fn new(id: TenantId, instance: InstanceId, created_at: Time) -> Self {
         Self {
             id,
-            tag,
+            instance,
             name: None,
             profile: ProfileName::default(),
             attributes: Attributes::new(),
@@ -39,7 +40,8 @@ pub struct TenantKey {
     /// Sorts by the time of creation.
     pub id: Uid,
     pub tenant: TenantId,
-    pub tenant_tag: Tag,
+    #[serde(rename = "tenant_tag")]
+    pub tenant_instance: InstanceId,
     pub hash: String,
     #[serde(default, skip_serializing_if = "is_default")]
     pub name: Option<String>,

@@ -1,4 +1,4 @@
-use hookwright_model::{Filter, Json, LogId, Tag, Webhook};
+use hookwright_model::{Filter, InstanceId, Json, LogId, Webhook};
 
 fn filter(pattern: &str) -> Result<Filter, String> {
     serde_json::from_str(pattern).map_err(|error| error.to_string())
@@ -87,7 +87,7 @@ fn a_filter_is_stored_as_compact_json_in_the_order_written() {
 #[test]
 fn a_stored_webhook_loads_without_parsing_its_filter() {
     let load = |filter: &str| {
-        let log = LogId { tenant: Tag(1), webhook: Tag(2) };
+        let log = LogId { tenant: InstanceId(1), webhook: InstanceId(2) };
         let row = format!(
             r#"{{"id":"wh_1","tenant":"acme","log":"{log}","url":"","filter":{filter},"credentials":"","created_at":0}}"#
         );

@@ -1,4 +1,4 @@
-use hookwright_model::{DeliveryId, EventId, IdFormat, LogId, Span, Tag, Time, Uid, text};
+use hookwright_model::{DeliveryId, EventId, IdFormat, InstanceId, LogId, Span, Time, Uid, text};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -35,7 +35,7 @@ proptest! {
 
     #[test]
     fn ids_read_back(bits: u128, tenant: u64, webhook: u64) {
-        let (id, log) = (DeliveryId(Uid::from_bits(bits)), LogId { tenant: Tag(tenant), webhook: Tag(webhook) });
+        let (id, log) = (DeliveryId(Uid::from_bits(bits)), LogId { tenant: InstanceId(tenant), webhook: InstanceId(webhook) });
         prop_assert_eq!(id.to_string().parse(), Ok(id));
         prop_assert_eq!(log.to_string().parse(), Ok(log));
     }

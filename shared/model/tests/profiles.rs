@@ -1,14 +1,14 @@
-use hookwright_model::profile::{Fault, Source, Syntax, preset, presets};
+use hookwright_model::profile::{ProfileError, Source, Syntax, preset, presets};
 use hookwright_model::{Profile, ProfileName, Span};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-fn resolve(source: &Source) -> Result<Profile, Fault> {
+fn resolve(source: &Source) -> Result<Profile, ProfileError> {
     let parent = source.extends.as_ref().and_then(preset);
     source.resolve(parent.map(|parent| &parent.profile().settings))
 }
 
-fn read(toml: &str) -> Result<Profile, Fault> {
+fn read(toml: &str) -> Result<Profile, ProfileError> {
     resolve(&Source::parse(toml, Syntax::Toml)?)
 }
 

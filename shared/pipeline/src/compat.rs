@@ -7,3 +7,12 @@ use hookwright_store::Wake;
 pub fn nudge(delivery: &Delivery) -> Option<Wake> {
     Wake::backup(delivery)
 }
+
+#[deprecated(note = "renamed to `Subscribers`")]
+pub type Audience = crate::Subscribers;
+
+#[deprecated(note = "renamed to `NewEvent`")]
+pub type Draft<'a> = crate::NewEvent<'a>;
+
+#[deprecated(note = "renamed to `PreparedEvent`")]
+pub type Plan<'a> = crate::PreparedEvent<'a>;

@@ -4,7 +4,7 @@ use futures_util::future::BoxFuture;
 use hookwright_model::{Attributes, EventType, Job, Task, TenantId};
 use hookwright_store::Result;
 
-use crate::{Audience, Draft, Pipeline, PublishError};
+use crate::{NewEvent, Pipeline, PublishError, Subscribers};
 
 #[derive(PartialEq)]
 enum Step {
@@ -86,29 +86,31 @@ impl Pipeline {
     pub fn begin<'a>(&'a self, job: &'a mut Job, steps: usize) -> BoxFuture<'a, bool> {
         Box::pin(async move {
             self.work(job, steps).await.unwrap_or_else(|error| {
-                tracing::warn!(%error, job = %job.id, "job left to the retry function");
+                tracing::warn!(event_name = "job.postponed", %error, job = %job.id, "job left to the retry function");
                 false
             })
         })
     }
 
     async fn notify(&self, key: String, event_type: &EventType, data: &serde_json::Value) -> Result<()> {
-        let Some(audience) = Audience::read(&self.store, &TenantId::operator()).await? else { return Ok(()) };
-        let draft = Draft {
+        let Some(subscribers) = Subscribers::read(&self.store, &TenantId::operator()).await? else {
+            return Ok(());
+        };
+        let new_event = NewEvent {
             event_type: event_type.clone(),
             data: &data.to_string(),
             timestamp: None,
             attributes: Attributes::new(),
             idempotency_key: Some(key),
         };
-        let plan = audience.plan(&self.store, draft);
-        if plan.event.targets.is_empty() {
+        let prepared = subscribers.prepare(&self.store, new_event);
+        if prepared.event.targets.is_empty() {
             return Ok(());
         }
-        match self.publish(&audience, plan).await {
+        match self.publish(&subscribers, prepared).await {
             Err(PublishError::Store(error)) => return Err(error),
             Err(error) => {
-                tracing::error!(%error, metric.errors = 1, "the operator's profile refuses an operational event")
+                tracing::error!(event_name = "operational_event.refused", %error, metric.errors = 1, "the operator's profile refuses an operational event")
             }
             Ok(_) => {}
         }

@@ -4,20 +4,20 @@
 //! of its calls.
 
 mod apply;
-mod audience;
 mod backlog;
 mod compat;
 mod jobs;
 mod publish;
+mod subscribers;
 
 use std::sync::Arc;
 
 use hookwright_store::{Result, Store, Timer, Wake};
 
 pub use apply::Applied;
-pub use audience::{Audience, Draft, Plan, Refusal};
 pub use compat::*;
 pub use publish::{PublishError, Recorded};
+pub use subscribers::{NewEvent, PreparedEvent, Refusal, Subscribers};
 
 /// The most writes that one event or one step of a job has in flight.
 const MAX_CONCURRENT_WRITES: usize = 32;
@@ -42,7 +42,7 @@ impl Pipeline {
                 Ok(()) => return,
                 Err(_) if tries_left > 0 => {}
                 Err(error) => {
-                    tracing::error!(%error, deliveries = wakes.len(), metric.errors = 1, "left to the sweep")
+                    tracing::error!(event_name = "timer.not_set", %error, deliveries = wakes.len(), metric.errors = 1, "left to the sweep")
                 }
             }
         }

@@ -5,7 +5,7 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use hookwright_model::{Delivery, Event, Target};
 use hookwright_store::{Error, Result, Wake};
 
-use crate::{Audience, MAX_CONCURRENT_WRITES, Pipeline, Plan, Refusal};
+use crate::{MAX_CONCURRENT_WRITES, Pipeline, PreparedEvent, Refusal, Subscribers};
 
 /// An event that is stored with all of its deliveries. The caller sets the wakes.
 pub struct Recorded {
@@ -25,25 +25,33 @@ pub enum PublishError {
 }
 
 impl Pipeline {
-    pub async fn publish(&self, audience: &Audience, plan: Plan<'_>) -> Result<Recorded, PublishError> {
-        let recorded = self.record(audience, plan).await?;
+    pub async fn publish(
+        &self,
+        subscribers: &Subscribers,
+        prepared: PreparedEvent<'_>,
+    ) -> Result<Recorded, PublishError> {
+        let recorded = self.record(subscribers, prepared).await?;
         self.set_timer_or_leave(&recorded.wakes).await;
         Ok(recorded)
     }
 
-    pub async fn record(&self, audience: &Audience, plan: Plan<'_>) -> Result<Recorded, PublishError> {
-        let first = self.add_event(&plan).await?;
+    pub async fn record(
+        &self,
+        subscribers: &Subscribers,
+        prepared: PreparedEvent<'_>,
+    ) -> Result<Recorded, PublishError> {
+        let first = self.add_event(&prepared).await?;
         let is_repeat = first.is_some();
-        let event = first.unwrap_or(plan.event);
+        let event = first.unwrap_or(prepared.event);
         let writes: Vec<_> =
-            event.targets.iter().map(|target| self.add_delivery(audience, &event, target)).collect();
+            event.targets.iter().map(|target| self.add_delivery(subscribers, &event, target)).collect();
         let wakes: Vec<_> = stream::iter(writes).buffered(MAX_CONCURRENT_WRITES).try_collect().await?;
         Ok(Recorded { event, wakes: wakes.into_iter().flatten().collect(), is_repeat })
     }
 
     /// If this is a repeat, the event as it was first stored.
-    async fn add_event(&self, plan: &Plan<'_>) -> Result<Option<Event>, PublishError> {
-        let Plan { event, data, retention, refusal } = plan;
+    async fn add_event(&self, prepared: &PreparedEvent<'_>) -> Result<Option<Event>, PublishError> {
+        let PreparedEvent { event, data, retention, refusal } = prepared;
         let (mut expired, mut retries) = (None, self.store.retries());
         loop {
             let until = event.accepted_at + *retention;
@@ -51,7 +59,7 @@ impl Pipeline {
                 return Ok(None);
             }
             let stored = match event.fingerprint {
-                Some(_) => self.store.event(event.tenant_tag, event.id.uid()).await?,
+                Some(_) => self.store.event(event.tenant_instance, event.id.uid()).await?,
                 None => None,
             };
             expired = stored.as_ref().map(|stored| stored.version());
@@ -66,15 +74,20 @@ impl Pipeline {
         }
     }
 
-    async fn add_delivery(&self, audience: &Audience, event: &Event, target: &Target) -> Result<Vec<Wake>> {
+    async fn add_delivery(
+        &self,
+        subscribers: &Subscribers,
+        event: &Event,
+        target: &Target,
+    ) -> Result<Vec<Wake>> {
         let retention = self.store.revision(&target.profile).await?.settings.retention;
         let delivery = Delivery::new(event, target, event.accepted_at + retention);
         if delivery.keep_until <= self.store.now() {
             // A late repeat must not send again what has been sent and has expired.
             return Ok(Vec::new());
         }
-        // A repeat's event can name a webhook that is newer than the audience, or one that has been deleted.
-        let known = audience.roster.webhooks.iter().find(|webhook| webhook.log == delivery.log);
+        // A repeat's event can name a webhook that is newer than the subscribers, or one that has been deleted.
+        let known = subscribers.tenant_webhooks.webhooks.iter().find(|webhook| webhook.log == delivery.log);
         let newer = if known.is_none() { self.store.webhook_of(&delivery).await? } else { None };
         let Some(webhook) = known.or(newer.as_ref()) else { return Ok(Vec::new()) };
         let (log, id) = (delivery.log, delivery.id);

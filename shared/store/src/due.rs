@@ -12,7 +12,7 @@ use std::ops::RangeInclusive;
 
 use hookwright_model::{Delivery, DeliveryId, LogId, Status, Time};
 
-use crate::{Error, Hint, Key, Query, Result, Store, Stored, keys};
+use crate::{Error, IndexEntry, Key, Query, Result, Store, Stored, keys};
 
 /// A scan reads few entries at first, since most of them may be skipped, and more while they all match.
 const PAGE_SIZES: RangeInclusive<usize> = 64..=1000;
@@ -46,14 +46,14 @@ impl Due {
     }
 
     /// Returns the entry and its group, which is empty in format 1.
-    fn read(hint: &Hint) -> Result<(Self, &str)> {
+    fn read(hint: &IndexEntry) -> Result<(Self, &str)> {
         let read = || {
             let (log, delivery) = keys::read_delivery(&hint.key)?;
-            let (group, entry) = hint.place.split_at_checked(hint.place.len().checked_sub(ENTRY_LENGTH)?)?;
+            let (group, entry) = hint.sort.split_at_checked(hint.sort.len().checked_sub(ENTRY_LENGTH)?)?;
             let (at, rest) = keys::read_time(entry)?;
             Some((Self { at, delivery, ordered: rest.ends_with('1'), log }, group))
         };
-        read().ok_or_else(|| Error::Unreadable(format!("index entry {}", hint.place)))
+        read().ok_or_else(|| Error::Unreadable(format!("index entry {}", hint.sort)))
     }
 }
 
@@ -130,7 +130,7 @@ impl DueScan {
         Some(Query { from: from.max(range.from), ..range }).filter(|query| !query.is_empty())
     }
 
-    fn position_after(&mut self, last: &Due, group: &str, hint: &Hint) -> String {
+    fn position_after(&mut self, last: &Due, group: &str, hint: &IndexEntry) -> String {
         let grown = (self.page_size * 4).min(*PAGE_SIZES.end());
         self.page_size = if self.times.contains(&last.at) { grown } else { *PAGE_SIZES.start() };
         if last.at < *self.times.start() {
@@ -138,7 +138,7 @@ impl DueScan {
         } else if last.at > *self.times.end() {
             Self::end_of(group)
         } else {
-            format!("{} ", hint.place)
+            format!("{} ", hint.sort)
         }
     }
 

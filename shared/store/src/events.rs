@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use futures_util::future::try_join_all;
 use hookwright_model::profile::{Occasion, Rendered, Subject};
-use hookwright_model::{Delivery, Event, EventType, Profile, Tag, Time, Uid, mask_url_token};
+use hookwright_model::{Delivery, Event, EventType, InstanceId, Profile, Time, Uid, mask_url_token};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use zstd::bulk::{Compressor, Decompressor};
@@ -59,14 +59,14 @@ impl StoredEvent {
 }
 
 /// All that a delivery's body is made from.
-pub struct Contents {
+pub struct EventContents {
     pub event: Event,
     pub data: String,
     /// As it was when the event was accepted.
     pub profile: Arc<Profile>,
 }
 
-impl Contents {
+impl EventContents {
     pub fn render(&self, delivery: &Delivery, occasion: Occasion) -> Rendered {
         self.profile.render(&self.subject(delivery), occasion)
     }
@@ -78,17 +78,17 @@ impl Contents {
 
 impl Store {
     /// `None` if the event has been erased.
-    pub async fn contents(&self, delivery: &Delivery) -> Result<Option<Contents>> {
+    pub async fn contents(&self, delivery: &Delivery) -> Result<Option<EventContents>> {
         let Some(stored) = self.event(delivery.log.tenant, delivery.event.uid()).await? else {
             return Ok(None);
         };
         let Some(target) = stored.event.target_of(delivery) else { return Ok(None) };
         let profile = self.revision(&target.profile).await?;
-        Ok(self.data(&stored).await?.map(|data| Contents { event: stored.event, data, profile }))
+        Ok(self.data(&stored).await?.map(|data| EventContents { event: stored.event, data, profile }))
     }
 
     /// Even if it has expired: an attempt that is due needs it all the same.
-    pub async fn event(&self, tenant: Tag, id: Uid) -> Result<Option<StoredEvent>> {
+    pub async fn event(&self, tenant: InstanceId, id: Uid) -> Result<Option<StoredEvent>> {
         let Some(row) = self.table.get(&keys::event(tenant, id)).await? else { return Ok(None) };
         let Doc { event, bytes, parts } = row.read::<Doc<Event>>()?.value;
         let parts = parts
@@ -117,7 +117,7 @@ impl Store {
         replaces: Option<Version>,
     ) -> Result<Outcome> {
         let mut packed = compress(data)?;
-        let key = keys::event(event.tenant_tag, event.id.uid());
+        let key = keys::event(event.tenant_instance, event.id.uid());
         let mut parts = None;
         if packed.len() > PART_BYTES {
             let digest = Uid::derived(&[&packed, &event.accepted_at.micros().to_be_bytes()]);
@@ -174,7 +174,7 @@ impl Store {
     }
 
     /// Erases some of a tenant's events, and says how many.
-    pub async fn erase_events(&self, tenant: Tag) -> Result<usize> {
+    pub async fn erase_events(&self, tenant: InstanceId) -> Result<usize> {
         // Few at a time, since each row can be large.
         let erase = |shard| self.erase(keys::event_partition(tenant, shard), 6);
         Ok(try_join_all((0..keys::EVENT_SHARDS).map(erase)).await?.into_iter().sum())

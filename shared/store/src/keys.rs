@@ -3,7 +3,7 @@
 //! What people name is always the last part of a key, so no name can pass for another key.
 
 use hookwright_model::{
-    Attempt, DeliveryId, Event, Failing, LogId, ProfileName, Status, Tag, Tenant, TenantId, Time, Uid,
+    Attempt, DeliveryId, Event, Failing, InstanceId, LogId, ProfileName, Status, Tenant, TenantId, Time, Uid,
     WebhookId,
 };
 
@@ -53,7 +53,7 @@ pub fn tenant(tenant: &TenantId) -> Key {
 }
 
 pub fn tenant_in_list(tenant: &Tenant) -> Key {
-    Key::new(TENANTS, text!("{}{}", time(tenant.created_at), tenant.tag))
+    Key::new(TENANTS, text!("{}{}", time(tenant.created_at), tenant.instance))
 }
 
 pub fn webhook(tenant: &TenantId, id: &WebhookId) -> Key {
@@ -68,28 +68,28 @@ pub fn key_by_hash(hash: &str) -> Key {
     Key::new(text!("k#{hash}"), "key")
 }
 
-pub fn event_partition(tenant: Tag, shard: u8) -> String {
+pub fn event_partition(tenant: InstanceId, shard: u8) -> String {
     text!("e#{tenant}#{shard:x}")
 }
 
-pub fn event(tenant: Tag, event: Uid) -> Key {
+pub fn event(tenant: InstanceId, event: Uid) -> Key {
     Key::new(event_partition(tenant, event.bytes()[15] % EVENT_SHARDS), event.to_string())
 }
 
 /// The tenant and event that an event's row or one of its parts belongs to.
-pub fn read_event(key: &Key) -> Option<(Tag, Uid)> {
+pub fn read_event(key: &Key) -> Option<(InstanceId, Uid)> {
     let (tenant, _) = key.partition.strip_prefix("e#")?.split_once('#')?;
     Some((tenant.parse().ok()?, key.sort.split('#').next()?.parse().ok()?))
 }
 
-pub fn event_list_partition(tenant: Tag, shard: u8) -> String {
+pub fn event_list_partition(tenant: InstanceId, shard: u8) -> String {
     text!("ev#{tenant}#{shard}")
 }
 
 /// An event's entry in the index, which sorts a tenant's events by time.
 pub fn event_in_list(event: &Event) -> Key {
     let id = event.id.uid();
-    let partition = event_list_partition(event.tenant_tag, id.bytes()[15] % EVENT_LIST_SHARDS);
+    let partition = event_list_partition(event.tenant_instance, id.bytes()[15] % EVENT_LIST_SHARDS);
     Key::new(partition, text!("{}{id}", time(event.accepted_at)))
 }
 
@@ -171,7 +171,7 @@ pub fn counter(log: LogId, name: &str) -> Key {
     Key::new(text!("n#{log}"), name)
 }
 
-pub fn allowance(tenant: Tag, name: &str) -> Key {
+pub fn allowance(tenant: InstanceId, name: &str) -> Key {
     Key::new(text!("n#{tenant}"), name)
 }
 

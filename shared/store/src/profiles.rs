@@ -16,7 +16,7 @@ const CACHED: usize = 64;
 
 /// A profile as it is now, and the name under which it will always be that.
 #[derive(Clone)]
-pub struct Contract {
+pub struct CurrentProfile {
     pub revision: Revision,
     pub profile: Arc<Profile>,
 }
@@ -34,14 +34,14 @@ pub struct ProfileHead {
 }
 
 /// Every head, as read at one moment.
-pub struct Shelf {
-    pub heads: Vec<ProfileHead>,
+pub struct ProfileHeads {
+    pub all: Vec<ProfileHead>,
     lock: Option<Version>,
 }
 
-impl Shelf {
+impl ProfileHeads {
     pub fn head(&self, name: &ProfileName) -> Option<&ProfileHead> {
-        self.heads.iter().find(|head| head.name == *name)
+        self.all.iter().find(|head| head.name == *name)
     }
 }
 
@@ -58,7 +58,7 @@ fn unreadable(digest: Uid) -> Error {
 
 impl Store {
     /// A preset costs no read.
-    pub async fn contract(&self, name: &ProfileName) -> Result<Option<Contract>> {
+    pub async fn current_profile(&self, name: &ProfileName) -> Result<Option<CurrentProfile>> {
         let revision = match preset(name) {
             Some(_) => Revision::Preset(name.clone()),
             None => match self.get::<ProfileHead>(&keys::profile(name)).await? {
@@ -66,12 +66,12 @@ impl Store {
                 None => return Ok(None),
             },
         };
-        Ok(Some(Contract { profile: self.revision(&revision).await?, revision }))
+        Ok(Some(CurrentProfile { profile: self.revision(&revision).await?, revision }))
     }
 
     /// For a profile that a record names. It cannot have been deleted unless that record just changed.
-    pub async fn contract_in_use(&self, name: &ProfileName) -> Result<Contract> {
-        self.contract(name).await?.ok_or(Error::Contended)
+    pub async fn profile_in_use(&self, name: &ProfileName) -> Result<CurrentProfile> {
+        self.current_profile(name).await?.ok_or(Error::Contended)
     }
 
     pub async fn revision(&self, revision: &Revision) -> Result<Arc<Profile>> {
@@ -117,24 +117,24 @@ impl Store {
         self.table.write(Write::Put(row, Condition::Any)).await.map(|_| digest)
     }
 
-    pub async fn shelf(&self) -> Result<Shelf> {
+    pub async fn profile_heads(&self) -> Result<ProfileHeads> {
         let rows = self.table.query(&Query::all(keys::PROFILES, usize::MAX)).await?;
         let (lock, heads): (Vec<_>, Vec<_>) = rows.iter().partition(|row| row.key == keys::profiles_lock());
         let heads = heads.iter().map(|row| Ok(row.read()?.value)).collect::<Result<_>>()?;
-        Ok(Shelf { heads, lock: lock.first().map(|row| row.version) })
+        Ok(ProfileHeads { all: heads, lock: lock.first().map(|row| row.version) })
     }
 
-    /// Conflicts if any profile has changed since `shelf` was read.
-    pub async fn save_heads(&self, shelf: &Shelf, heads: &[ProfileHead]) -> Result<Outcome> {
+    /// Conflicts if any profile has changed since `heads` was read.
+    pub async fn save_heads(&self, heads: &ProfileHeads, changed: &[ProfileHead]) -> Result<Outcome> {
         let put = |head: &ProfileHead| Write::Put(self.row(keys::profile(&head.name), head), Condition::Any);
-        self.commit(heads.iter().map(put).chain([self.turn_lock(shelf)]).collect()).await
+        self.commit(changed.iter().map(put).chain([self.turn_lock(heads)]).collect()).await
     }
 
     /// Deletes it unless it is in use; then the error names a tenant that uses it, and the webhook if
     /// it is an override.
     pub async fn delete_profile(
         &self,
-        shelf: &Shelf,
+        heads: &ProfileHeads,
         name: &ProfileName,
     ) -> Result<Result<Outcome, (TenantId, Option<WebhookId>)>> {
         let lock = keys::users_lock(name);
@@ -143,12 +143,12 @@ impl Store {
             return Ok(Err(user.read()?.value));
         }
         let unused = Write::Delete(lock, Condition::unchanged(rows.first().map(|row| row.version)));
-        let writes = vec![Write::Delete(keys::profile(name), Condition::Any), unused, self.turn_lock(shelf)];
+        let writes = vec![Write::Delete(keys::profile(name), Condition::Any), unused, self.turn_lock(heads)];
         self.commit(writes).await.map(Ok)
     }
 
-    fn turn_lock(&self, shelf: &Shelf) -> Write {
-        Write::Put(self.row(keys::profiles_lock(), &()), Condition::unchanged(shelf.lock))
+    fn turn_lock(&self, heads: &ProfileHeads) -> Write {
+        Write::Put(self.row(keys::profiles_lock(), &()), Condition::unchanged(heads.lock))
     }
 
     /// The writes that go with a change of a tenant's or webhook's profile.

@@ -1,6 +1,6 @@
 //! The counters behind a webhook's rate limit, and behind the limits on what a tenant can ask for.
 
-use hookwright_model::{LogId, Rate, Span, Tag, Time, Webhook};
+use hookwright_model::{InstanceId, LogId, Rate, Span, Time, Webhook};
 
 use crate::{Addition, Condition, Result, Store, Write, keys};
 
@@ -45,7 +45,7 @@ impl Store {
     }
 
     /// Uses one of a tenant's allowance. If none is left, returns how long to wait and writes nothing.
-    pub async fn use_allowance(&self, tenant: Tag, allowance: Allowance) -> Result<Result<(), Span>> {
+    pub async fn use_allowance(&self, tenant: InstanceId, allowance: Allowance) -> Result<Result<(), Span>> {
         let (key, mut retries) = (keys::allowance(tenant, allowance.name), self.retries());
         loop {
             // The row holds the time at which the bucket is full again.

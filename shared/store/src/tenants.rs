@@ -4,12 +4,12 @@ use crate::{Condition, Outcome, Query, Result, Store, Stored, Write, keys};
 
 /// A tenant and all of its webhooks.
 #[derive(Clone, Debug)]
-pub struct Roster {
+pub struct TenantWebhooks {
     pub tenant: Stored<Tenant>,
     pub webhooks: Vec<Stored<Webhook>>,
 }
 
-impl Roster {
+impl TenantWebhooks {
     /// The number of enabled webhooks.
     pub fn active(&self) -> usize {
         self.webhooks.iter().filter(|webhook| webhook.is_enabled()).count()
@@ -22,13 +22,13 @@ impl Store {
     }
 
     /// One query.
-    pub async fn roster(&self, id: &TenantId) -> Result<Option<Roster>> {
+    pub async fn tenant_webhooks(&self, id: &TenantId) -> Result<Option<TenantWebhooks>> {
         let query =
             Query::all(keys::tenant_partition(id), limits::WEBHOOKS + 1).between(keys::TENANT, keys::WEBHOOK);
         match &self.table.query(&query).await?[..] {
             [tenant, webhooks @ ..] if tenant.key.sort == keys::TENANT => {
                 let webhooks = webhooks.iter().map(|row| row.read()).collect::<Result<_>>()?;
-                Ok(Some(Roster { tenant: tenant.read()?, webhooks }))
+                Ok(Some(TenantWebhooks { tenant: tenant.read()?, webhooks }))
             }
             _ => Ok(None),
         }
@@ -43,7 +43,7 @@ impl Store {
             let rows: Vec<_> = hints.iter().map(|hint| hint.key.clone()).collect();
             for tenant in self.get_many::<Tenant>(&rows).await? {
                 let place = keys::tenant_in_list(&tenant).sort;
-                if hints.iter().any(|hint| hint.place == place) {
+                if hints.iter().any(|hint| hint.sort == place) {
                     found.push((place, tenant.value));
                 }
             }
@@ -51,7 +51,7 @@ impl Store {
                 found.truncate(limit);
                 return Ok(found);
             }
-            query = query.after(hints.last().map(|hint| hint.place.as_str()));
+            query = query.after(hints.last().map(|hint| hint.sort.as_str()));
         }
     }
 

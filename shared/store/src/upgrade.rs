@@ -4,7 +4,7 @@
 //! can run beside live traffic, and can be repeated after a crash.
 
 use futures_util::{StreamExt, TryStreamExt, stream};
-use hookwright_model::{Attempt, Delivery, LogId, Tag, Time, mask_url_token};
+use hookwright_model::{Attempt, Delivery, InstanceId, LogId, Time, mask_url_token};
 use serde::{Deserialize, Serialize};
 
 use crate::{Condition, Error, Query, Result, Row, Store, Stored, Write, keys};
@@ -18,7 +18,7 @@ const MAX_CONCURRENT_WRITES: usize = 100;
 #[derive(Clone, Copy)]
 pub enum Partition<'a> {
     Events {
-        tenant: Tag,
+        tenant: InstanceId,
         shard: u8,
     },
     /// `token` is the secret user name in the webhook's URL, if it has one.
@@ -59,7 +59,7 @@ impl Partition<'_> {
         }
     }
 
-    pub fn of_events(tenant: Tag) -> impl Iterator<Item = Self> {
+    pub fn of_events(tenant: InstanceId) -> impl Iterator<Item = Self> {
         (0..keys::EVENT_SHARDS).map(move |shard| Self::Events { tenant, shard })
     }
 }

@@ -8,8 +8,8 @@ use async_trait::async_trait;
 use hookwright_egress::{OwnFailure, Reply, Request, Transport};
 use hookwright_model::{Failure, FailureKind, Span, Time};
 use hookwright_store::{
-    Addition, Clock, Condition, Error, Hint, Key, Outcome, Query, Random, Result, Row, Table, Timer, Wake,
-    Write,
+    Addition, Clock, Condition, Error, IndexEntry, Key, Outcome, Query, Random, Result, Row, Table, Timer,
+    Wake, Write,
 };
 use parking_lot::Mutex;
 use rand::{Rng, RngExt};
@@ -71,8 +71,8 @@ impl Table for Ports {
         self.call(|state| select(&state.rows, query).into_iter().map(|(_, row)| row.clone()).collect()).await
     }
 
-    async fn query_index(&self, query: &Query) -> Result<Vec<Hint>> {
-        let hint = |(entry, key): (&Key, &Key)| Hint { key: key.clone(), place: entry.sort.clone() };
+    async fn query_index(&self, query: &Query) -> Result<Vec<IndexEntry>> {
+        let hint = |(entry, key): (&Key, &Key)| IndexEntry { key: key.clone(), sort: entry.sort.clone() };
         self.call(|state| {
             state.catch_index_up();
             select(&state.index, query).into_iter().map(hint).collect()

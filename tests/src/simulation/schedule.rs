@@ -3,7 +3,7 @@
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker};
 
-use hookwright_delivery::Woken;
+use hookwright_delivery::ReceivedMessage;
 use hookwright_model::{Span, Time};
 use serde_json::json;
 
@@ -66,7 +66,7 @@ impl<'a> Schedule<'a> {
         }
         for (place, _) in state.unblocked().filter(|(_, visible)| *visible <= state.now).collect::<Vec<_>>() {
             let queued = &mut state.queue[place];
-            let woken = Woken {
+            let woken = ReceivedMessage {
                 pointer: queued.wake.pointer,
                 is_redelivery: queued.receipts > 0,
                 deadline: Time::MAX,

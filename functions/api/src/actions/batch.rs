@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use axum::http::StatusCode;
 use futures_util::future::join_all;
 use hookwright_model::{Span, TenantId, Time, limits};
-use hookwright_pipeline::{Audience, Draft, Plan, Recorded};
+use hookwright_pipeline::{NewEvent, PreparedEvent, Recorded, Subscribers};
 
 use super::EventInput;
 use crate::{Api, Problem, Result};
@@ -27,14 +27,14 @@ impl Api {
         let (mut results, mut by_tenant) = (Vec::new(), BTreeMap::<TenantId, Vec<_>>::new());
         for (position, input) in inputs.into_iter().enumerate() {
             match input.and_then(EventInput::check) {
-                Ok((tenant, draft)) => by_tenant.entry(tenant).or_default().push((position, draft)),
+                Ok((tenant, new_event)) => by_tenant.entry(tenant).or_default().push((position, new_event)),
                 Err(problem) => results.push((position, Err(problem))),
             }
         }
         let (tenants, deadline) = (by_tenant.len(), self.store().now() + TIME_LIMIT);
         let shares: Vec<_> = by_tenant
             .into_iter()
-            .map(|(tenant, drafts)| self.record_share(tenant, drafts, deadline))
+            .map(|(tenant, new_events)| self.record_share(tenant, new_events, deadline))
             .collect();
         results.extend(join_all(shares).await.into_iter().flatten());
         results.sort_by_key(|(position, _)| *position);
@@ -46,7 +46,13 @@ impl Api {
         self.pipeline.set_timer_or_leave(&wakes).await;
         let new = || results.iter().flatten().filter(|recorded| !recorded.is_repeat);
         let deliveries: usize = new().map(|recorded| recorded.event.targets.len()).sum();
-        tracing::info!(tenants, deliveries, metric.events = new().count(), "published a batch");
+        tracing::info!(
+            event_name = "batch.published",
+            tenants,
+            deliveries,
+            metric.events = new().count(),
+            "published a batch"
+        );
         results
     }
 
@@ -55,44 +61,51 @@ impl Api {
     async fn record_share(
         &self,
         tenant: TenantId,
-        drafts: Vec<Numbered<Draft<'_>>>,
+        new_events: Vec<Numbered<NewEvent<'_>>>,
         deadline: Time,
     ) -> Vec<Numbered<Result<Recorded>>> {
-        let audience = match self.audience(&tenant).await {
-            Ok(audience) => audience,
+        let subscribers = match self.subscribers(&tenant).await {
+            Ok(subscribers) => subscribers,
             Err(problem) => {
-                return drafts.into_iter().map(|(position, _)| (position, Err(problem.clone()))).collect();
+                return new_events
+                    .into_iter()
+                    .map(|(position, _)| (position, Err(problem.clone())))
+                    .collect();
             }
         };
         let (mut results, mut round, mut deliveries) = (Vec::new(), Round::default(), 0);
         let mut refusal = None;
-        for (position, draft) in drafts {
+        for (position, new_event) in new_events {
             if refusal.is_none() {
-                let plan = audience.plan(self.store(), draft);
-                if !round.has_room_for(&plan) {
-                    results.extend(self.record_round(&audience, std::mem::take(&mut round)).await);
+                let prepared = subscribers.prepare(self.store(), new_event);
+                if !round.has_room_for(&prepared) {
+                    results.extend(self.record_round(&subscribers, std::mem::take(&mut round)).await);
                 }
-                deliveries += plan.event.targets.len();
+                deliveries += prepared.event.targets.len();
                 refusal = if deliveries > limits::BATCH_DELIVERIES {
                     Some(too_many_deliveries())
                 } else {
                     (self.store().now() > deadline).then(Problem::busy)
                 };
                 if refusal.is_none() {
-                    round.0.push((position, plan));
+                    round.0.push((position, prepared));
                 }
             }
             results.extend(refusal.clone().map(|problem| (position, Err(problem))));
         }
-        results.extend(self.record_round(&audience, round).await);
+        results.extend(self.record_round(&subscribers, round).await);
         results
     }
 
-    async fn record_round(&self, audience: &Audience, round: Round<'_>) -> Vec<Numbered<Result<Recorded>>> {
+    async fn record_round(
+        &self,
+        subscribers: &Subscribers,
+        round: Round<'_>,
+    ) -> Vec<Numbered<Result<Recorded>>> {
         let (positions, records): (Vec<_>, Vec<_>) = round
             .0
             .into_iter()
-            .map(|(position, plan)| (position, self.pipeline.record(audience, plan)))
+            .map(|(position, prepared)| (position, self.pipeline.record(subscribers, prepared)))
             .unzip();
         positions
             .into_iter()
@@ -103,14 +116,15 @@ impl Api {
 
 /// Events that can be written concurrently.
 #[derive(Default)]
-struct Round<'a>(Vec<Numbered<Plan<'a>>>);
+struct Round<'a>(Vec<Numbered<PreparedEvent<'a>>>);
 
 impl Round<'_> {
     /// An event waits for the next round if it repeats an idempotency key, or must join a strict queue in order.
-    fn has_room_for(&self, plan: &Plan) -> bool {
+    fn has_room_for(&self, prepared: &PreparedEvent) -> bool {
         let others = || self.0.iter().map(|(_, other)| other);
-        let must_follow =
-            |other: &Plan| other.event.id == plan.event.id || (other.is_strict() && plan.is_strict());
+        let must_follow = |other: &PreparedEvent| {
+            other.event.id == prepared.event.id || (other.is_strict() && prepared.is_strict())
+        };
         others().map(|other| other.event.targets.len()).sum::<usize>() < DELIVERIES_PER_ROUND
             && !others().any(must_follow)
     }

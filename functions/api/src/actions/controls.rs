@@ -4,7 +4,7 @@ use hookwright_model::{Filter, Mode, Ordering, limits};
 use serde_json::value::RawValue;
 
 use super::destination::not_for_an_inbox;
-use super::{Hook, WebhookInput};
+use super::{LoadedWebhook, WebhookInput};
 use crate::http::problem::at;
 use crate::{Problem, Result};
 
@@ -28,7 +28,7 @@ fn is_current(given: Option<&RawValue>, stored: Option<&Filter>) -> bool {
     })
 }
 
-impl Hook {
+impl LoadedWebhook {
     /// `has_new_rules` says that the webhook is new, or has been given another profile.
     pub(super) fn set_controls(&mut self, input: &WebhookInput, has_new_rules: bool) -> Result<()> {
         let webhook = &mut self.webhook;

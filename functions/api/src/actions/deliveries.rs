@@ -2,7 +2,7 @@
 
 use hookwright_model::machine::Input;
 use hookwright_model::{Delivery, EventType, Span, Webhook};
-use hookwright_pipeline::Audience;
+use hookwright_pipeline::Subscribers;
 use hookwright_store::Stored;
 
 use super::Scope;
@@ -15,18 +15,22 @@ impl Scope {
     /// Waits for the attempt, and returns the delivery as it is by then.
     pub async fn send_test(&self, webhook: &Webhook, event_type: Option<EventType>) -> Result<Delivery> {
         let store = self.store();
-        let audience = Audience::read(store, &self.tenant.id)
+        let subscribers = Subscribers::read(store, &self.tenant.id)
             .await?
-            .filter(|found| found.roster.tenant.tag == self.tenant.tag);
-        let audience = audience.ok_or_else(|| Problem::missing("tenant", &self.tenant.id))?;
-        self.require_covered(&audience.roster, webhook)?;
-        let profile = &audience.contract_of(webhook).profile;
+            .filter(|found| found.tenant_webhooks.tenant.instance == self.tenant.instance);
+        let subscribers = subscribers.ok_or_else(|| Problem::missing("tenant", &self.tenant.id))?;
+        self.require_covered(&subscribers.tenant_webhooks, webhook)?;
+        let profile = &subscribers.profile_of(webhook).profile;
         if let Some(event_type) = event_type.as_ref().filter(|given| **given != profile.settings.test_event) {
             profile.check_type(event_type).map_err(at("type"))?;
         }
         self.count_test().await?;
-        let event =
-            self.api.pipeline.publish(&audience, audience.plan_test(store, webhook, event_type)).await?.event;
+        let event = self
+            .api
+            .pipeline
+            .publish(&subscribers, subscribers.prepare_test(store, webhook, event_type))
+            .await?
+            .event;
         let mut pause = Span::millis(20);
         loop {
             let next = store.now() + pause;

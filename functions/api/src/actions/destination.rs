@@ -5,7 +5,7 @@ use hookwright_model::text::printable;
 use hookwright_model::{Credentials, Mode, header, limits};
 use indexmap::IndexMap;
 
-use super::{Hook, Role, Scope, WebhookInput};
+use super::{LoadedWebhook, Role, Scope, WebhookInput};
 use crate::http::problem::at;
 use crate::{Problem, Result};
 
@@ -38,26 +38,35 @@ impl Dropped {
 }
 
 impl Scope {
-    pub(super) async fn edit_destination(&self, hook: &mut Hook, input: &WebhookInput) -> Result<Dropped> {
-        let url = input.url.as_deref().filter(|url| *url != hook.webhook.url);
-        let mode = input.mode.unwrap_or(hook.webhook.mode);
-        if url.is_some() || mode != hook.webhook.mode {
-            hook.webhook.failing = None;
+    pub(super) async fn edit_destination(
+        &self,
+        loaded: &mut LoadedWebhook,
+        input: &WebhookInput,
+    ) -> Result<Dropped> {
+        let url = input.url.as_deref().filter(|url| *url != loaded.webhook.url);
+        let mode = input.mode.unwrap_or(loaded.webhook.mode);
+        if url.is_some() || mode != loaded.webhook.mode {
+            loaded.webhook.failing = None;
         }
         let dropped = match mode {
-            Mode::Push => self.edit_http(hook, url, input).await?,
-            Mode::Poll => hook.make_inbox(url, input).map(|()| Dropped::default())?,
+            Mode::Push => self.edit_http(loaded, url, input).await?,
+            Mode::Poll => loaded.make_inbox(url, input).map(|()| Dropped::default())?,
         };
-        hook.webhook.mode = hook.destination.mode();
+        loaded.webhook.mode = loaded.destination.mode();
         Ok(dropped)
     }
 
-    async fn edit_http(&self, hook: &mut Hook, url: Option<&str>, input: &WebhookInput) -> Result<Dropped> {
+    async fn edit_http(
+        &self,
+        loaded: &mut LoadedWebhook,
+        url: Option<&str>,
+        input: &WebhookInput,
+    ) -> Result<Dropped> {
         let endpoint = url.map(Endpoint::parse).transpose().map_err(at("url"))?;
         if let Some(endpoint) = &endpoint {
             self.api.guard.check(&endpoint.url).await.map_err(at("url"))?;
         }
-        let (mut http, mut dropped) = match (hook.destination.as_http().cloned(), endpoint) {
+        let (mut http, mut dropped) = match (loaded.destination.as_http().cloned(), endpoint) {
             (None, None) => {
                 return Err(Problem::invalid(
                     "url",
@@ -83,14 +92,14 @@ impl Scope {
             };
             dropped.headers.retain(|old| given.iter().any(|(name, value)| is_masked(name, value, old)));
             given.retain(|name, value| !dropped.headers.iter().any(|old| is_masked(name, value, old)));
-            http.headers = hook.checked_headers(&given, &http.headers)?;
+            http.headers = loaded.checked_headers(&given, &http.headers)?;
         }
-        hook.destination = Destination::Http(Box::new(http));
+        loaded.destination = Destination::Http(Box::new(http));
         Ok(dropped)
     }
 }
 
-impl Hook {
+impl LoadedWebhook {
     fn make_inbox(&mut self, url: Option<&str>, input: &WebhookInput) -> Result<()> {
         if url.is_some() {
             return Err(Problem::invalid("url", "an inbox has none (`mode` is `poll`); leave it out"));

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
-use super::{Dropped, Hook, Scope, fields};
+use super::{Dropped, LoadedWebhook, Scope, fields};
 use crate::http::body::{Given, given};
 use crate::http::problem::at;
 use crate::{Problem, Result};
@@ -72,42 +72,48 @@ pub struct WebhookInput {
 impl Scope {
     /// A field that is left out, or given with the value that it has, is not checked again. So a later change of
     /// the profile never locks a webhook, and the response to a GET can always be sent back.
-    pub(super) async fn edit(&self, hook: &mut Hook, input: &WebhookInput, is_new: bool) -> Result<Dropped> {
-        let new_profile = input.profile.as_ref().filter(|name| **name != hook.webhook.profile);
+    pub(super) async fn edit(
+        &self,
+        loaded: &mut LoadedWebhook,
+        input: &WebhookInput,
+        is_new: bool,
+    ) -> Result<Dropped> {
+        let new_profile = input.profile.as_ref().filter(|name| **name != loaded.webhook.profile);
         if let Some(name) = new_profile {
             if !self.is_admin() {
                 return Err(Problem::forbidden("only the admin key can set it; leave it out").at("profile"));
             }
-            hook.profile = match name {
-                Some(name) => self.api.named_contract(name).await?.profile,
+            loaded.profile = match name {
+                Some(name) => self.api.named_profile(name).await?.profile,
                 None => self.profile.clone(),
             };
-            hook.webhook.profile = name.clone();
+            loaded.webhook.profile = name.clone();
         }
         let has_new_rules = is_new || new_profile.is_some();
-        if let Some(name) = input.name.as_ref().filter(|name| has_new_rules || **name != hook.webhook.name) {
-            hook.set_name(name.as_deref())?;
+        if let Some(name) = input.name.as_ref().filter(|name| has_new_rules || **name != loaded.webhook.name)
+        {
+            loaded.set_name(name.as_deref())?;
         }
         let also_sign = input.also_sign.map(|also_sign| also_sign.is_some());
         if let Some(also_sign) =
-            also_sign.filter(|also_sign| has_new_rules || *also_sign != hook.webhook.also_sign)
+            also_sign.filter(|also_sign| has_new_rules || *also_sign != loaded.webhook.also_sign)
         {
-            hook.set_also_sign(also_sign)?;
+            loaded.set_also_sign(also_sign)?;
         }
-        let dropped = self.edit_destination(hook, input).await?;
+        let dropped = self.edit_destination(loaded, input).await?;
         if let Some(events) =
-            input.events.as_ref().filter(|events| has_new_rules || **events != hook.webhook.events)
+            input.events.as_ref().filter(|events| has_new_rules || **events != loaded.webhook.events)
         {
-            hook.set_events(events.as_deref())?;
+            loaded.set_events(events.as_deref())?;
         }
-        hook.set_controls(input, has_new_rules)?;
+        loaded.set_controls(input, has_new_rules)?;
         match input.enabled {
-            Some(true) if !hook.webhook.is_enabled() => {
-                (hook.webhook.disabled, hook.webhook.failing) = (None, None)
+            Some(true) if !loaded.webhook.is_enabled() => {
+                (loaded.webhook.disabled, loaded.webhook.failing) = (None, None)
             }
-            Some(false) if hook.webhook.is_enabled() => {
+            Some(false) if loaded.webhook.is_enabled() => {
                 let reason = fields::label("disabled_reason", input.disabled_reason.as_deref())?;
-                hook.webhook.disabled = reason.or_else(|| Some("Disabled by hand.".into()));
+                loaded.webhook.disabled = reason.or_else(|| Some("Disabled by hand.".into()));
             }
             _ => {}
         }
@@ -115,7 +121,7 @@ impl Scope {
     }
 }
 
-impl Hook {
+impl LoadedWebhook {
     fn set_name(&mut self, name: Option<&str>) -> Result<()> {
         self.webhook.name = fields::label("name", name)?;
         if self.webhook.name.is_none() && self.profile.settings.webhooks.require_name {

@@ -39,7 +39,7 @@ impl Scope {
     /// out from its idempotency key, so knowing the id proves nothing.
     pub async fn event(&self, id: &str) -> Result<EventDetails> {
         let (store, missing) = (self.store(), || Problem::missing("event", id));
-        let stored = store.event(self.tenant.tag, params::id::<EventId>("event", id)?.uid()).await?;
+        let stored = store.event(self.tenant.instance, params::id::<EventId>("event", id)?.uid()).await?;
         let stored = stored.filter(|stored| store.now() < stored.expires()).ok_or_else(missing)?;
         let visibility = self.visibility().await?;
         if self.may_manage().is_err() || visibility.as_ref().is_some_and(|seen| !seen.allows(&stored.event)) {
@@ -58,7 +58,7 @@ impl Scope {
             return Ok(None);
         }
         let mut visibility = Visibility { visible: Vec::new(), hidden: Vec::new() };
-        for webhook in self.roster().await?.webhooks {
+        for webhook in self.tenant_webhooks().await?.webhooks {
             let list =
                 if self.can_see(&webhook).await? { &mut visibility.visible } else { &mut visibility.hidden };
             list.push(webhook.log);

@@ -11,11 +11,11 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::plan::require_enabled;
-use super::{Hook, Scope};
+use super::{LoadedWebhook, Scope};
 use crate::http::timestamp::Timestamp;
 use crate::{Problem, Result};
 
-const SIDE_BY_SIDE: usize = 32;
+const MAX_CONCURRENT: usize = 32;
 
 /// A delivery that has not been acknowledged, with the request that a push would have made just now.
 #[derive(Serialize, ToSchema)]
@@ -54,10 +54,10 @@ impl Scope {
     }
 
     /// `None` if its event has been erased.
-    pub async fn inbox_item(&self, hook: &Hook, delivery: Delivery) -> Result<Option<InboxItem>> {
+    pub async fn inbox_item(&self, loaded: &LoadedWebhook, delivery: Delivery) -> Result<Option<InboxItem>> {
         let store = self.store();
         let Some(contents) = store.contents(&delivery).await? else { return Ok(None) };
-        let (credentials, also_sign) = (&hook.credentials, hook.webhook.also_sign);
+        let (credentials, also_sign) = (&loaded.credentials, loaded.webhook.also_sign);
         let signing = Signing {
             now: store.now(),
             uuid: store.random.uid(),
@@ -87,6 +87,6 @@ impl Scope {
             .map(|delivery| self.api.pipeline.apply(delivery, Some(webhook), Input::Acknowledged))
             .collect();
         let count = async |count, applied: Applied| Ok(count + usize::from(applied.is_changed));
-        Ok(stream::iter(changes).buffer_unordered(SIDE_BY_SIDE).try_fold(0, count).await?)
+        Ok(stream::iter(changes).buffer_unordered(MAX_CONCURRENT).try_fold(0, count).await?)
     }
 }

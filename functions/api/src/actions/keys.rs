@@ -31,7 +31,7 @@ impl Api {
             let key = TenantKey {
                 id: store.random.uid().at(store.now()),
                 tenant: id.clone(),
-                tenant_tag: tenant.tag,
+                tenant_instance: tenant.instance,
                 hash: hash(&text),
                 name: name.clone(),
             };

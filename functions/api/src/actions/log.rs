@@ -5,7 +5,7 @@ use hookwright_model::profile::{Occasion, Rendered};
 use hookwright_model::{Attempt, Delivery, DeliveryId, Webhook, mask_url_token};
 use hookwright_store::{LogFilter, LogPage, Stored};
 
-use super::{Hook, Scope};
+use super::{LoadedWebhook, Scope};
 use crate::http::params;
 use crate::{Problem, Result};
 
@@ -53,13 +53,13 @@ impl Scope {
         Ok(DeliveryDetails { attempts: self.store().attempts(&delivery).await?, delivery, request: None })
     }
 
-    pub async fn with_request(&self, hook: &Hook, delivery: Delivery) -> Result<DeliveryDetails> {
+    pub async fn with_request(&self, loaded: &LoadedWebhook, delivery: Delivery) -> Result<DeliveryDetails> {
         let store = self.store();
         let (attempts, contents) = try_join!(store.attempts(&delivery), store.contents(&delivery))?;
         let latest = attempts.last().map(|(_, attempt)| attempt);
-        let token = hook.destination.as_http().and_then(|http| http.endpoint().token());
+        let token = loaded.destination.as_http().and_then(|http| http.endpoint().token());
         let url =
-            mask_url_token(latest.map_or(&hook.webhook.url, |attempt| &attempt.url), token).into_owned();
+            mask_url_token(latest.map_or(&loaded.webhook.url, |attempt| &attempt.url), token).into_owned();
         let request = contents.map(|contents| {
             (url, contents.render(&delivery, latest.map_or(Occasion::Unsent, Occasion::Logged)))
         });

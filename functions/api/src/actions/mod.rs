@@ -25,10 +25,10 @@ pub use events::EventDetails;
 pub use fields::idempotency_key;
 pub use inbox::InboxItem;
 pub use log::{DeliveryDetails, StrictQueue};
-pub use profiles::Shelved;
+pub use profiles::ProfileRecord;
 pub use publish::EventInput;
 pub use replay::{Range, Replayed};
-pub use scope::{Hook, Role, Scope};
+pub use scope::{LoadedWebhook, Role, Scope};
 pub use secrets::Rotation;
 pub use tenants::TenantInput;
 

@@ -4,7 +4,7 @@
 
 use axum::http::StatusCode;
 use hookwright_model::{Span, Tenant, TenantPlan, Webhook};
-use hookwright_store::{Allowance, Roster};
+use hookwright_store::{Allowance, TenantWebhooks};
 
 use super::Scope;
 use crate::{Problem, Result};
@@ -24,9 +24,9 @@ impl Scope {
     }
 
     /// The plan must let this webhook receive a test.
-    pub(super) fn require_covered(&self, roster: &Roster, webhook: &Webhook) -> Result<()> {
-        let plan = require_enabled(self.plan_of(&roster.tenant))?;
-        if plan.covers(webhook, roster.active()) {
+    pub(super) fn require_covered(&self, tenant_webhooks: &TenantWebhooks, webhook: &Webhook) -> Result<()> {
+        let plan = require_enabled(self.plan_of(&tenant_webhooks.tenant))?;
+        if plan.covers(webhook, tenant_webhooks.active()) {
             return Ok(());
         }
         Err(Problem::forbidden(format!(
@@ -37,9 +37,9 @@ impl Scope {
     }
 
     /// The plan must let one more webhook be enabled.
-    pub(super) fn require_room(&self, roster: &Roster) -> Result<()> {
-        let plan = self.plan_of(&roster.tenant);
-        if plan.has_room(roster.active()) {
+    pub(super) fn require_room(&self, tenant_webhooks: &TenantWebhooks) -> Result<()> {
+        let plan = self.plan_of(&tenant_webhooks.tenant);
+        if plan.has_room(tenant_webhooks.active()) {
             return Ok(());
         }
         Err(Problem::conflict(format!(
@@ -73,7 +73,7 @@ impl Scope {
     }
 
     async fn count(&self, allowance: Allowance, what: &str) -> Result<()> {
-        self.store().use_allowance(self.tenant.tag, allowance).await?.map_err(|wait| {
+        self.store().use_allowance(self.tenant.instance, allowance).await?.map_err(|wait| {
             let cause =
                 format!("This tenant has asked for too many {what}; try again in {} s.", wait.as_seconds());
             Problem::new(StatusCode::TOO_MANY_REQUESTS, cause)

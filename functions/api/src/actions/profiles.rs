@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use axum::http::StatusCode;
-use hookwright_model::profile::{Fault, Settings, Source, preset, presets};
+use hookwright_model::profile::{ProfileError, Settings, Source, preset, presets};
 use hookwright_model::text::suggest;
 use hookwright_model::{Profile, ProfileName, Revision};
-use hookwright_store::{ProfileHead, Shelf};
+use hookwright_store::{ProfileHead, ProfileHeads};
 
 use crate::{Api, Problem, Result};
 
@@ -15,15 +15,15 @@ use crate::{Api, Problem, Result};
 const MOST_AT_ONCE: usize = 99;
 
 /// A profile as it is now. A preset has no head.
-pub struct Shelved {
+pub struct ProfileRecord {
     pub name: ProfileName,
     pub head: Option<ProfileHead>,
     pub source: Source,
     pub profile: Arc<Profile>,
 }
 
-impl From<Fault> for Problem {
-    fn from(fault: Fault) -> Self {
+impl From<ProfileError> for Problem {
+    fn from(fault: ProfileError) -> Self {
         Self::new(StatusCode::BAD_REQUEST, fault.to_string())
     }
 }
@@ -38,12 +38,16 @@ fn require_own(name: &ProfileName) -> Result<()> {
 }
 
 impl Api {
-    pub(crate) async fn shelf(&self) -> Result<Shelf> {
-        Ok(self.store().shelf().await?)
+    pub(crate) async fn profile_heads(&self) -> Result<ProfileHeads> {
+        Ok(self.store().profile_heads().await?)
     }
 
-    pub(crate) async fn shelved(&self, shelf: &Shelf, name: &ProfileName) -> Result<Shelved> {
-        let (head, source, profile) = match (preset(name), shelf.head(name)) {
+    pub(crate) async fn profile_record(
+        &self,
+        heads: &ProfileHeads,
+        name: &ProfileName,
+    ) -> Result<ProfileRecord> {
+        let (head, source, profile) = match (preset(name), heads.head(name)) {
             (Some(preset), _) => (None, preset.source(), preset.profile().clone()),
             (None, Some(head)) => (
                 Some(head.clone()),
@@ -52,27 +56,27 @@ impl Api {
             ),
             (None, None) => return Err(Problem::missing("profile", name)),
         };
-        Ok(Shelved { name: name.clone(), head, source, profile })
+        Ok(ProfileRecord { name: name.clone(), head, source, profile })
     }
 
-    pub(crate) async fn apply_profile(&self, name: &ProfileName, source: &Source) -> Result<Shelved> {
+    pub(crate) async fn apply_profile(&self, name: &ProfileName, source: &Source) -> Result<ProfileRecord> {
         require_own(name)?;
         let mut retries = self.store().retries();
         loop {
-            let shelf = self.store().shelf().await?;
-            let parent = self.parent(&shelf, name, source).await?;
-            let family = self.resolve_family(&shelf, name, source, parent).await?;
-            let mut heads = Vec::new();
+            let heads = self.store().profile_heads().await?;
+            let parent = self.parent(&heads, name, source).await?;
+            let family = self.resolve_family(&heads, name, source, parent).await?;
+            let mut changed = Vec::new();
             for member in &family {
-                heads.push(self.revise(&shelf, member).await?);
+                changed.push(self.revise(&heads, member).await?);
             }
-            let head = heads.first().cloned();
-            heads.retain(|head| shelf.head(&head.name) != Some(head));
-            if heads.is_empty() || self.store().save_heads(&shelf, &heads).await?.is_done() {
+            let head = changed.first().cloned();
+            changed.retain(|head| heads.head(&head.name) != Some(head));
+            if changed.is_empty() || self.store().save_heads(&heads, &changed).await?.is_done() {
                 return family
                     .into_iter()
                     .next()
-                    .map(|own| Shelved { head, ..own })
+                    .map(|own| ProfileRecord { head, ..own })
                     .ok_or_else(Problem::contended);
             }
             retries.back_off().await?;
@@ -81,12 +85,12 @@ impl Api {
 
     async fn parent(
         &self,
-        shelf: &Shelf,
+        heads: &ProfileHeads,
         name: &ProfileName,
         source: &Source,
     ) -> Result<Option<Arc<Profile>>> {
         let Some(parent) = &source.extends else { return Ok(None) };
-        let ancestors = std::iter::successors(Some(parent), |name| shelf.head(name)?.extends.as_ref());
+        let ancestors = std::iter::successors(Some(parent), |name| heads.head(name)?.extends.as_ref());
         if let Some(length) = ancestors.clone().position(|ancestor| ancestor == name) {
             let cycle: Vec<_> =
                 [name].into_iter().chain(ancestors.take(length + 1)).map(ProfileName::as_str).collect();
@@ -97,25 +101,25 @@ impl Api {
                 )
                 .into());
         }
-        if preset(parent).is_none() && shelf.head(parent).is_none() {
+        if preset(parent).is_none() && heads.head(parent).is_none() {
             let known =
-                presets().iter().map(|preset| &preset.name).chain(shelf.heads.iter().map(|head| &head.name));
+                presets().iter().map(|preset| &preset.name).chain(heads.all.iter().map(|head| &head.name));
             let advice = suggest(parent.as_str(), known.map(ProfileName::as_str));
             return Err(source
                 .fault(&["extends"], format!("there is no profile `{parent}`; {advice}"))
                 .into());
         }
-        Ok(Some(self.shelved(shelf, parent).await?.profile))
+        Ok(Some(self.profile_record(heads, parent).await?.profile))
     }
 
     /// The profile itself, and then all that extend it, each resolved afresh.
     async fn resolve_family(
         &self,
-        shelf: &Shelf,
+        heads: &ProfileHeads,
         name: &ProfileName,
         source: &Source,
         parent: Option<Arc<Profile>>,
-    ) -> Result<Vec<Shelved>> {
+    ) -> Result<Vec<ProfileRecord>> {
         let mut family = Vec::new();
         let mut waiting = VecDeque::from([(name.clone(), source.clone(), parent)]);
         while let Some((member, source, parent)) = waiting.pop_front() {
@@ -124,14 +128,14 @@ impl Api {
                 true => Problem::from(fault),
                 false => Problem::conflict(format!("This would break `{member}`, which extends it: {fault}")),
             })?);
-            for child in shelf.heads.iter().filter(|head| head.extends.as_ref() == Some(&member)) {
+            for child in heads.all.iter().filter(|head| head.extends.as_ref() == Some(&member)) {
                 waiting.push_back((
                     child.name.clone(),
                     self.store().source(child).await?,
                     Some(profile.clone()),
                 ));
             }
-            family.push(Shelved { name: member, head: None, source, profile });
+            family.push(ProfileRecord { name: member, head: None, source, profile });
             if family.len() > MOST_AT_ONCE {
                 return Err(Problem::conflict(
                     "An edit can reach at most 99 profiles through `extends`; point some at a copy.",
@@ -142,9 +146,9 @@ impl Api {
     }
 
     /// Stores its revision, and returns the head that would name it.
-    async fn revise(&self, shelf: &Shelf, member: &Shelved) -> Result<ProfileHead> {
+    async fn revise(&self, heads: &ProfileHeads, member: &ProfileRecord) -> Result<ProfileHead> {
         let digest = self.store().add_revision(&member.source, &member.profile.settings).await?;
-        let (before, now) = (shelf.head(&member.name), self.store().now());
+        let (before, now) = (heads.head(&member.name), self.store().now());
         Ok(before.filter(|before| before.digest == digest).cloned().unwrap_or_else(|| ProfileHead {
             name: member.name.clone(),
             number: before.map_or(1, |before| before.number + 1),
@@ -162,12 +166,12 @@ impl Api {
             |user: String| Problem::conflict(format!("`{name}` is in use by {user}; change that first."));
         let mut retries = self.store().retries();
         loop {
-            let shelf = self.store().shelf().await?;
-            shelf.head(name).ok_or_else(|| Problem::missing("profile", name))?;
-            if let Some(child) = shelf.heads.iter().find(|head| head.extends.as_ref() == Some(name)) {
+            let heads = self.store().profile_heads().await?;
+            heads.head(name).ok_or_else(|| Problem::missing("profile", name))?;
+            if let Some(child) = heads.all.iter().find(|head| head.extends.as_ref() == Some(name)) {
                 return Err(in_use(format!("the profile `{}`, which extends it", child.name)));
             }
-            match self.store().delete_profile(&shelf, name).await? {
+            match self.store().delete_profile(&heads, name).await? {
                 Ok(outcome) if outcome.is_done() => return Ok(()),
                 Ok(_) => {}
                 Err((tenant, None)) => return Err(in_use(format!("the tenant `{tenant}`"))),

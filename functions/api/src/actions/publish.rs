@@ -2,7 +2,7 @@
 
 use axum::http::StatusCode;
 use hookwright_model::{EventType, TenantId, limits, text};
-use hookwright_pipeline::{Audience, Draft, Recorded};
+use hookwright_pipeline::{NewEvent, Recorded, Subscribers};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
@@ -40,7 +40,7 @@ pub struct EventInput<'a> {
 }
 
 impl<'a> EventInput<'a> {
-    pub(super) fn check(self) -> Result<(TenantId, Draft<'a>)> {
+    pub(super) fn check(self) -> Result<(TenantId, NewEvent<'a>)> {
         let tenant =
             self.tenant_id.ok_or_else(|| Problem::invalid("tenant_id", "this field is required; add it"))?;
         if tenant.is_operator() {
@@ -64,25 +64,27 @@ impl<'a> EventInput<'a> {
             (Some(key), _) => Some(fields::idempotency_key(key).map_err(at("idempotency_key"))?),
             (None, derived) => derived,
         };
-        let draft = Draft {
+        let new_event = NewEvent {
             event_type: self.r#type,
             data,
             timestamp: self.timestamp.map(|timestamp| timestamp.0),
             attributes: fields::attributes(self.attributes)?,
             idempotency_key,
         };
-        Ok((tenant, draft))
+        Ok((tenant, new_event))
     }
 }
 
 impl Api {
     pub(crate) async fn publish(&self, input: EventInput<'_>) -> Result<Recorded> {
-        let (tenant, draft) = input.check()?;
-        let audience = self.audience(&tenant).await?;
-        let recorded = self.pipeline.publish(&audience, audience.plan(self.store(), draft)).await?;
+        let (tenant, new_event) = input.check()?;
+        let subscribers = self.subscribers(&tenant).await?;
+        let recorded =
+            self.pipeline.publish(&subscribers, subscribers.prepare(self.store(), new_event)).await?;
         let Recorded { event, is_repeat, .. } = &recorded;
         let (id, deliveries) = (event.id.as_str(), event.targets.len());
         tracing::info!(
+            event_name = "event.published",
             tenant = tenant.as_str(),
             event = id,
             deliveries,
@@ -92,7 +94,7 @@ impl Api {
         Ok(recorded)
     }
 
-    pub(super) async fn audience(&self, tenant: &TenantId) -> Result<Audience> {
-        Audience::read(self.store(), tenant).await?.ok_or_else(|| no_tenant(tenant).at("tenant_id"))
+    pub(super) async fn subscribers(&self, tenant: &TenantId) -> Result<Subscribers> {
+        Subscribers::read(self.store(), tenant).await?.ok_or_else(|| no_tenant(tenant).at("tenant_id"))
     }
 }

@@ -4,7 +4,7 @@ use hookwright_model::{Replay, Task, Time, Webhook};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Hook, Scope, replay_steps};
+use super::{LoadedWebhook, Scope, replay_steps};
 use crate::http::timestamp::Timestamp;
 use crate::{Problem, Result};
 
@@ -39,14 +39,14 @@ impl Range {
 }
 
 impl Scope {
-    pub async fn replay(&self, hook: &Hook, range: &Range) -> Result<Replayed> {
-        let mut replay = Replay::new(hook.webhook.log, hook.ordering());
+    pub async fn replay(&self, loaded: &LoadedWebhook, range: &Range) -> Result<Replayed> {
+        let mut replay = Replay::new(loaded.webhook.log, loaded.ordering());
         (replay.since, replay.until) = range.times()?;
-        self.require_receiving(&hook.webhook)?;
+        self.require_receiving(&loaded.webhook)?;
         self.count_job().await?;
         let mut job = self.store().new_job(Task::Replay(replay));
         self.store().add_job(&job).await?;
-        let done = self.api.pipeline.begin(&mut job, replay_steps(hook.ordering())).await;
+        let done = self.api.pipeline.begin(&mut job, replay_steps(loaded.ordering())).await;
         Ok(Replayed { replayed: if let Task::Replay(replay) = job.task { replay.replayed } else { 0 }, done })
     }
 

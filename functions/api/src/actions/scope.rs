@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use futures_util::future::try_join_all;
 use hookwright_egress::Destination;
-use hookwright_model::{Credentials, Ordering, Profile, Tag, Tenant, TenantId, Webhook};
-use hookwright_store::{Error, Roster, Store, Stored};
+use hookwright_model::{Credentials, InstanceId, Ordering, Profile, Tenant, TenantId, Webhook};
+use hookwright_store::{Error, Store, Stored, TenantWebhooks};
 
 use crate::http::params;
 use crate::{Api, Problem, Result};
@@ -20,7 +20,7 @@ pub enum Role {
     /// The operator, in a tenant's portal.
     OperatorInPortal,
     /// A tenant's key or portal session. The tag keeps it from working for a later tenant with the same id.
-    Tenant(Tag),
+    Tenant(InstanceId),
 }
 
 pub struct Scope {
@@ -31,7 +31,7 @@ pub struct Scope {
 }
 
 /// A webhook with its credentials unsealed and its profile loaded.
-pub struct Hook {
+pub struct LoadedWebhook {
     pub webhook: Webhook,
     /// Only the signing secrets. The other credentials are in `destination`.
     pub credentials: Credentials,
@@ -39,7 +39,7 @@ pub struct Hook {
     pub profile: Arc<Profile>,
 }
 
-impl Hook {
+impl LoadedWebhook {
     pub fn ordering(&self) -> Ordering {
         self.webhook.ordering_under(&self.profile)
     }
@@ -52,10 +52,10 @@ impl Hook {
 impl Scope {
     pub async fn read(api: &Arc<Api>, id: &TenantId, role: Role) -> Result<Self> {
         let tenant = api.tenant(id).await?;
-        if matches!(role, Role::Tenant(tag) if tag != tenant.tag) {
+        if matches!(role, Role::Tenant(tag) if tag != tenant.instance) {
             return Err(Problem::missing("tenant", id));
         }
-        let profile = api.store().contract_in_use(&tenant.profile).await?.profile;
+        let profile = api.store().profile_in_use(&tenant.profile).await?.profile;
         Ok(Self { api: api.clone(), tenant, profile, role })
     }
 
@@ -83,16 +83,16 @@ impl Scope {
 
     pub(super) async fn profile_of(&self, webhook: &Webhook) -> Result<Arc<Profile>> {
         match &webhook.profile {
-            Some(name) => Ok(self.store().contract_in_use(name).await?.profile),
+            Some(name) => Ok(self.store().profile_in_use(name).await?.profile),
             None => Ok(self.profile.clone()),
         }
     }
 
     /// This includes webhooks that the caller cannot see, because those count towards the plan too.
-    pub(super) async fn roster(&self) -> Result<Roster> {
-        let roster = self.store().roster(&self.tenant.id).await?;
-        roster
-            .filter(|roster| roster.tenant.tag == self.tenant.tag)
+    pub(super) async fn tenant_webhooks(&self) -> Result<TenantWebhooks> {
+        let tenant_webhooks = self.store().tenant_webhooks(&self.tenant.id).await?;
+        tenant_webhooks
+            .filter(|tenant_webhooks| tenant_webhooks.tenant.instance == self.tenant.instance)
             .ok_or_else(|| Problem::missing("tenant", &self.tenant.id))
     }
 
@@ -100,31 +100,31 @@ impl Scope {
         self.may_manage()?;
         let found = self.store().webhook(&self.tenant.id, &params::id("webhook", id)?).await?;
         let webhook = found
-            .filter(|webhook| webhook.log.tenant == self.tenant.tag)
+            .filter(|webhook| webhook.log.tenant == self.tenant.instance)
             .ok_or_else(|| Problem::missing("webhook", id))?;
         if self.can_see(&webhook).await? { Ok(webhook) } else { Err(admin_only()) }
     }
 
-    pub async fn hook(&self, id: &str) -> Result<Hook> {
+    pub async fn load_webhook(&self, id: &str) -> Result<LoadedWebhook> {
         self.open(self.webhook(id).await?.value).await
     }
 
-    pub(super) async fn open(&self, mut webhook: Webhook) -> Result<Hook> {
+    pub(super) async fn open(&self, mut webhook: Webhook) -> Result<LoadedWebhook> {
         let mut credentials = self.api.sealer.open(&webhook)?;
         let destination = Destination::take(&webhook, &mut credentials).map_err(Error::Unreadable)?;
         // A row of format 1 can still have a token in its URL.
         webhook.url = destination.address().unwrap_or_default().into();
-        Ok(Hook { profile: self.profile_of(&webhook).await?, webhook, credentials, destination })
+        Ok(LoadedWebhook { profile: self.profile_of(&webhook).await?, webhook, credentials, destination })
     }
 
     /// The webhooks that the caller can see, newest first.
-    pub async fn hooks(&self) -> Result<Vec<Hook>> {
+    pub async fn load_webhooks(&self) -> Result<Vec<LoadedWebhook>> {
         self.may_manage()?;
-        let mut webhooks = self.roster().await?.webhooks;
+        let mut webhooks = self.tenant_webhooks().await?.webhooks;
         webhooks.sort_by_key(|webhook| std::cmp::Reverse(webhook.created_at));
-        let mut hooks = try_join_all(webhooks.into_iter().map(|webhook| self.open(webhook.value))).await?;
-        hooks.retain(|hook| !self.is_hidden_by(&hook.profile));
-        Ok(hooks)
+        let mut all = try_join_all(webhooks.into_iter().map(|webhook| self.open(webhook.value))).await?;
+        all.retain(|loaded| !self.is_hidden_by(&loaded.profile));
+        Ok(all)
     }
 }
 

@@ -5,7 +5,7 @@ use hookwright_model::{Span, limits};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::{Hook, Scope};
+use super::{LoadedWebhook, Scope};
 use crate::http::problem::at;
 use crate::{Problem, Result};
 
@@ -21,42 +21,42 @@ pub struct Rotation {
 }
 
 impl Scope {
-    pub(super) fn new_secret(&self, hook: &Hook, supplied: Option<&str>) -> Result<String> {
-        let rules = &hook.profile.settings.secret;
+    pub(super) fn new_secret(&self, loaded: &LoadedWebhook, supplied: Option<&str>) -> Result<String> {
+        let rules = &loaded.profile.settings.secret;
         let Some(secret) = supplied else { return Ok(rules.generate(&self.store().random.bytes())) };
         if !rules.supplied && !self.is_admin() {
             return Err(Problem::invalid("secret", "under this profile secrets are generated; leave it out"));
         }
-        hook.profile.check_secret(secret).map_err(at("secret"))?;
+        loaded.profile.check_secret(secret).map_err(at("secret"))?;
         Ok(secret.into())
     }
 
-    pub async fn rotate_secret(&self, id: &str, rotation: &Rotation) -> Result<Hook> {
+    pub async fn rotate_secret(&self, id: &str, rotation: &Rotation) -> Result<LoadedWebhook> {
         let mut retries = self.store().retries();
         loop {
             let before = self.webhook(id).await?;
-            let mut hook = self.open(before.value.clone()).await?;
-            let overlap = hook.overlap(rotation.overlap)?;
-            let secret = self.new_secret(&hook, rotation.secret.as_deref())?;
+            let mut loaded = self.open(before.value.clone()).await?;
+            let overlap = loaded.overlap(rotation.overlap)?;
+            let secret = self.new_secret(&loaded, rotation.secret.as_deref())?;
             // A repeat of the request must not end the overlap that the first began.
-            if secret == hook.credentials.secret {
-                return Ok(hook);
+            if secret == loaded.credentials.secret {
+                return Ok(loaded);
             }
-            let old = std::mem::replace(&mut hook.credentials.secret, secret);
+            let old = std::mem::replace(&mut loaded.credentials.secret, secret);
             // A receiver may still have a secret from before the last rotation, as after a second click.
-            let (previous, end) = (&mut hook.credentials.previous, self.store().now() + overlap);
+            let (previous, end) = (&mut loaded.credentials.previous, self.store().now() + overlap);
             previous.insert(0, (old, end));
             previous.iter_mut().for_each(|(_, until)| *until = end.min(*until));
             previous.truncate(limits::OVERLAPS);
-            if self.save(Some(&before), &mut hook, None).await? {
-                return Ok(hook);
+            if self.save(Some(&before), &mut loaded, None).await? {
+                return Ok(loaded);
             }
             retries.back_off().await?;
         }
     }
 }
 
-impl Hook {
+impl LoadedWebhook {
     pub fn viewable_secret(&self) -> Result<&str> {
         match self.profile.settings.secret.viewable {
             true => Ok(&self.credentials.secret),

@@ -3,8 +3,8 @@
 use futures_util::{StreamExt, TryStreamExt, stream};
 use hookwright_model::profile::presets;
 use hookwright_model::text::suggest;
-use hookwright_model::{Job, ProfileName, Tag, Task, Tenant, TenantId, Webhook, limits};
-use hookwright_store::{Contract, Stored};
+use hookwright_model::{InstanceId, Job, ProfileName, Task, Tenant, TenantId, Webhook, limits};
+use hookwright_store::{CurrentProfile, Stored};
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
@@ -13,7 +13,7 @@ use super::{STEPS, fields};
 use crate::http::body::{Given, given};
 use crate::{Api, Problem, Result};
 
-const SIDE_BY_SIDE: usize = 16;
+const MAX_CONCURRENT: usize = 16;
 
 /// Only the fields that are given change.
 #[derive(Default, Deserialize, ToSchema)]
@@ -60,13 +60,13 @@ impl Api {
     }
 
     /// The profile that a request's `profile` field names.
-    pub(crate) async fn named_contract(&self, name: &ProfileName) -> Result<Contract> {
-        if let Some(contract) = self.store().contract(name).await? {
+    pub(crate) async fn named_profile(&self, name: &ProfileName) -> Result<CurrentProfile> {
+        if let Some(contract) = self.store().current_profile(name).await? {
             return Ok(contract);
         }
-        let shelf = self.store().shelf().await?;
+        let heads = self.store().profile_heads().await?;
         let known =
-            presets().iter().map(|preset| &preset.name).chain(shelf.heads.iter().map(|head| &head.name));
+            presets().iter().map(|preset| &preset.name).chain(heads.all.iter().map(|head| &head.name));
         let advice = suggest(name.as_str(), known.map(ProfileName::as_str));
         Err(Problem::invalid("profile", format!("there is no profile `{name}`; {advice}")))
     }
@@ -76,7 +76,7 @@ impl Api {
         let mut retries = self.store().retries();
         loop {
             let before = store.tenant(id).await?;
-            let new = || Tenant::new(id.clone(), Tag(store.random.number()), store.now());
+            let new = || Tenant::new(id.clone(), InstanceId(store.random.number()), store.now());
             let mut tenant = before.as_ref().map_or_else(new, |before| before.value.clone());
             self.change_tenant(&mut tenant, input).await?;
             if before.as_deref() == Some(&tenant)
@@ -97,7 +97,7 @@ impl Api {
             tenant.name = fields::label("name", name.as_deref())?;
         }
         if let Some(name) = &input.profile {
-            self.named_contract(name).await?;
+            self.named_profile(name).await?;
             tenant.profile = name.clone();
         }
         if let Some(attributes) = &input.attributes {
@@ -119,19 +119,19 @@ impl Api {
         let store = self.store();
         let mut retries = self.store().retries();
         loop {
-            let Some(mut roster) = store.roster(id).await? else { return Ok(()) };
-            let suspended = !roster.tenant.webhooks_enabled;
-            roster.webhooks.retain(|webhook| webhook.suspended != suspended);
-            if roster.webhooks.is_empty() {
+            let Some(mut tenant_webhooks) = store.tenant_webhooks(id).await? else { return Ok(()) };
+            let suspended = !tenant_webhooks.tenant.webhooks_enabled;
+            tenant_webhooks.webhooks.retain(|webhook| webhook.suspended != suspended);
+            if tenant_webhooks.webhooks.is_empty() {
                 return Ok(());
             }
             let save = |before: Stored<Webhook>| async move {
                 let webhook = Webhook { suspended, ..before.value.clone() };
                 store.save_webhook(Some(&before), &webhook, None, &[]).await.map(drop)
             };
-            stream::iter(roster.webhooks)
+            stream::iter(tenant_webhooks.webhooks)
                 .map(save)
-                .buffer_unordered(SIDE_BY_SIDE)
+                .buffer_unordered(MAX_CONCURRENT)
                 .try_collect::<()>()
                 .await?;
             retries.back_off().await?;
@@ -143,26 +143,26 @@ impl Api {
         let (store, mut jobs) = (self.store(), Vec::<Job>::new());
         let mut retries = self.store().retries();
         loop {
-            let roster = store.roster(id).await?.ok_or_else(|| no_tenant(id))?;
+            let tenant_webhooks = store.tenant_webhooks(id).await?.ok_or_else(|| no_tenant(id))?;
             for key in store.tenant_keys(id).await? {
                 store.delete_tenant_key(&key).await?;
             }
-            if !roster.webhooks.is_empty() {
+            if !tenant_webhooks.webhooks.is_empty() {
                 let delete = |webhook: Stored<Webhook>| async move {
                     let job = store.new_job(Task::EraseLog(webhook.log));
                     store.delete_webhook(&webhook, &job).await.map(|outcome| outcome.is_done().then_some(job))
                 };
-                let deleted: Vec<_> = stream::iter(roster.webhooks)
+                let deleted: Vec<_> = stream::iter(tenant_webhooks.webhooks)
                     .map(delete)
-                    .buffer_unordered(SIDE_BY_SIDE)
+                    .buffer_unordered(MAX_CONCURRENT)
                     .try_collect()
                     .await?;
                 jobs.extend(deleted.into_iter().flatten());
                 retries.back_off().await?;
                 continue;
             }
-            let job = store.new_job(Task::EraseEvents(roster.tenant.tag));
-            if store.delete_tenant(&roster.tenant, &job).await?.is_done() {
+            let job = store.new_job(Task::EraseEvents(tenant_webhooks.tenant.instance));
+            if store.delete_tenant(&tenant_webhooks.tenant, &job).await?.is_done() {
                 jobs.insert(0, job);
                 let steps = (STEPS / jobs.len()).max(3);
                 for job in jobs.iter_mut().take(STEPS) {

@@ -2,17 +2,17 @@
 
 use hookwright_egress::Destination;
 use hookwright_model::{
-    ApplySettings, Backlog, Credentials, LogId, Mode, Sealed, Tag, Task, Tenant, Webhook, limits,
+    ApplySettings, Backlog, Credentials, InstanceId, LogId, Mode, Sealed, Task, Tenant, Webhook, limits,
 };
 use hookwright_store::Stored;
 
 use super::plan::require_enabled;
-use super::{Dropped, Hook, STEPS, Scope, WebhookInput, replay_steps};
+use super::{Dropped, LoadedWebhook, STEPS, Scope, WebhookInput, replay_steps};
 use crate::{Problem, Result};
 
 impl Scope {
     /// With `dry_run`, it makes every check and stores nothing.
-    pub async fn create_webhook(&self, mut input: WebhookInput, dry_run: bool) -> Result<Hook> {
+    pub async fn create_webhook(&self, mut input: WebhookInput, dry_run: bool) -> Result<LoadedWebhook> {
         self.may_manage()?;
         require_enabled(self.plan())?;
         if input.id.is_some() && !self.is_admin() {
@@ -25,57 +25,57 @@ impl Scope {
         // Left out is the same as cleared here, so the profile's demands are checked.
         input.name.get_or_insert(None);
         input.events.get_or_insert(None);
-        let (store, mut hook) = (self.store(), self.blank());
-        self.edit(&mut hook, &input, true).await?;
-        hook.webhook.id =
-            input.id.unwrap_or_else(|| hook.profile.settings.ids.webhook.webhook_id(store.random.uid()));
-        hook.credentials.secret = self.new_secret(&hook, input.secret.as_deref())?;
+        let (store, mut loaded) = (self.store(), self.blank());
+        self.edit(&mut loaded, &input, true).await?;
+        loaded.webhook.id =
+            input.id.unwrap_or_else(|| loaded.profile.settings.ids.webhook.webhook_id(store.random.uid()));
+        loaded.credentials.secret = self.new_secret(&loaded, input.secret.as_deref())?;
         let mut retries = self.store().retries();
         loop {
-            let roster = self.roster().await?;
-            if roster.webhooks.iter().any(|other| other.id == hook.webhook.id) {
+            let tenant_webhooks = self.tenant_webhooks().await?;
+            if tenant_webhooks.webhooks.iter().any(|other| other.id == loaded.webhook.id) {
                 return Err(Problem::conflict(
                     "a webhook has this id already; change that one, or use another id",
                 )
                 .at("id"));
             }
-            require_enabled(self.plan_of(&roster.tenant))?;
-            if roster.webhooks.len() >= limits::WEBHOOKS {
+            require_enabled(self.plan_of(&tenant_webhooks.tenant))?;
+            if tenant_webhooks.webhooks.len() >= limits::WEBHOOKS {
                 return Err(Problem::conflict(
                     "A tenant can have at most 500 webhooks, active or not; delete one first.",
                 ));
             }
-            if hook.webhook.is_enabled() {
-                self.require_room(&roster)?;
+            if loaded.webhook.is_enabled() {
+                self.require_room(&tenant_webhooks)?;
             }
-            if dry_run || self.save(None, &mut hook, Some(&roster.tenant)).await? {
-                return Ok(hook);
+            if dry_run || self.save(None, &mut loaded, Some(&tenant_webhooks.tenant)).await? {
+                return Ok(loaded);
             }
             retries.back_off().await?;
         }
     }
 
-    pub async fn update_webhook(&self, id: &str, input: &WebhookInput) -> Result<(Hook, Dropped)> {
+    pub async fn update_webhook(&self, id: &str, input: &WebhookInput) -> Result<(LoadedWebhook, Dropped)> {
         let mut retries = self.store().retries();
         loop {
             let before = self.webhook(id).await?;
-            let mut hook = self.open(before.value.clone()).await?;
-            if input.secret.as_ref().is_some_and(|secret| *secret != hook.credentials.secret) {
+            let mut loaded = self.open(before.value.clone()).await?;
+            if input.secret.as_ref().is_some_and(|secret| *secret != loaded.credentials.secret) {
                 return Err(Problem::invalid(
                     "secret",
                     "it cannot be changed here; use POST /webhooks/{id}/rotate-secret",
                 ));
             }
-            let dropped = self.edit(&mut hook, input, false).await?;
+            let dropped = self.edit(&mut loaded, input, false).await?;
             let mut counted = None;
-            if hook.webhook.is_enabled() && !before.is_enabled() {
-                let mut roster = self.roster().await?;
-                roster.webhooks.retain(|other| other.id != before.id);
-                self.require_room(&roster)?;
-                counted = Some(roster.tenant);
+            if loaded.webhook.is_enabled() && !before.is_enabled() {
+                let mut tenant_webhooks = self.tenant_webhooks().await?;
+                tenant_webhooks.webhooks.retain(|other| other.id != before.id);
+                self.require_room(&tenant_webhooks)?;
+                counted = Some(tenant_webhooks.tenant);
             }
-            if self.save(Some(&before), &mut hook, counted.as_ref()).await? {
-                return Ok((hook, dropped));
+            if self.save(Some(&before), &mut loaded, counted.as_ref()).await? {
+                return Ok((loaded, dropped));
             }
             retries.back_off().await?;
         }
@@ -97,40 +97,40 @@ impl Scope {
 
     /// The number of enabled webhooks, including any that the caller cannot see.
     pub async fn active_webhooks(&self) -> Result<usize> {
-        Ok(self.roster().await?.active())
+        Ok(self.tenant_webhooks().await?.active())
     }
 
     /// False if it lost a race. `counted` is the tenant as it was when its webhooks were counted.
     pub(super) async fn save(
         &self,
         before: Option<&Stored<Webhook>>,
-        hook: &mut Hook,
+        loaded: &mut LoadedWebhook,
         counted: Option<&Stored<Tenant>>,
     ) -> Result<bool> {
         let store = self.store();
         let now = store.now();
-        hook.credentials.previous.retain(|(_, until)| now < *until);
-        let mut credentials = hook.credentials.clone();
-        hook.destination.store(&mut hook.webhook, &mut credentials);
-        self.api.sealer.seal(&mut hook.webhook, &credentials, &*store.random);
-        let tasks = before.map_or_else(Vec::new, |before| tasks_after_change(before, hook));
+        loaded.credentials.previous.retain(|(_, until)| now < *until);
+        let mut credentials = loaded.credentials.clone();
+        loaded.destination.store(&mut loaded.webhook, &mut credentials);
+        self.api.sealer.seal(&mut loaded.webhook, &credentials, &*store.random);
+        let tasks = before.map_or_else(Vec::new, |before| tasks_after_change(before, loaded));
         let mut jobs: Vec<_> = tasks.into_iter().map(|task| store.new_job(task)).collect();
         if !jobs.is_empty() {
             self.count_job().await?;
         }
-        let is_saved = store.save_webhook(before, &hook.webhook, counted, &jobs).await?.is_done();
+        let is_saved = store.save_webhook(before, &loaded.webhook, counted, &jobs).await?.is_done();
         for job in jobs.iter_mut().filter(|_| is_saved) {
-            self.api.pipeline.begin(job, replay_steps(hook.ordering())).await;
+            self.api.pipeline.begin(job, replay_steps(loaded.ordering())).await;
         }
         Ok(is_saved)
     }
 
-    fn blank(&self) -> Hook {
+    fn blank(&self) -> LoadedWebhook {
         let store = self.store();
         let webhook = Webhook {
             id: self.profile.settings.ids.webhook.webhook_id(store.random.uid()),
             tenant: self.tenant.id.clone(),
-            log: LogId { tenant: self.tenant.tag, webhook: Tag(store.random.number()) },
+            log: LogId { tenant: self.tenant.instance, webhook: InstanceId(store.random.number()) },
             url: String::new(),
             name: None,
             events: None,
@@ -147,7 +147,7 @@ impl Scope {
             credentials: Sealed::default(),
             created_at: store.now(),
         };
-        Hook {
+        LoadedWebhook {
             webhook,
             credentials: Credentials::default(),
             destination: Destination::Inbox,
@@ -157,8 +157,8 @@ impl Scope {
 }
 
 /// The work that must follow a change: telling the operator, and applying it to deliveries that are waiting.
-fn tasks_after_change(before: &Webhook, hook: &Hook) -> Vec<Task> {
-    let webhook = &hook.webhook;
+fn tasks_after_change(before: &Webhook, loaded: &LoadedWebhook) -> Vec<Task> {
+    let webhook = &loaded.webhook;
     let notification =
         Task::notify_disabled(webhook, false).filter(|_| before.is_enabled() && !webhook.is_enabled());
     let backlog = match (before.mode, webhook.mode) {
@@ -166,6 +166,6 @@ fn tasks_after_change(before: &Webhook, hook: &Hook) -> Vec<Task> {
         (Mode::Push, Mode::Poll) => Some(Backlog::Scheduled),
         _ => (before.rate_changes != webhook.rate_changes).then_some(Backlog::Scheduled),
     };
-    let apply = |backlog| Task::ApplySettings(ApplySettings::new(webhook.log, backlog, hook.ordering()));
+    let apply = |backlog| Task::ApplySettings(ApplySettings::new(webhook.log, backlog, loaded.ordering()));
     notification.into_iter().chain(backlog.map(apply)).collect()
 }

@@ -9,7 +9,7 @@ use std::sync::{Arc, OnceLock};
 use axum::body::{Body, Bytes, HttpBody};
 use axum::http::{Extensions, StatusCode};
 use axum::response::{IntoResponse, Response};
-use hookwright_model::{Tag, limits};
+use hookwright_model::{InstanceId, limits};
 use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
@@ -27,7 +27,7 @@ const TENANT_BUDGET_BYTES: usize = 32 << 20;
 pub enum Caller {
     #[default]
     Unknown,
-    Tenant(Tag),
+    Tenant(InstanceId),
     Operator,
 }
 

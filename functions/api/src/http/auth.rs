@@ -105,7 +105,7 @@ pub async fn authenticate(parts: &mut Parts, api: &Api) -> Result<Option<TenantK
     let found =
         if key.starts_with(TENANT_KEY_PREFIX) { api.store().key_by_hash(&hash(key)).await? } else { None };
     let key = found.ok_or_else(|| unauthorized("the key is wrong or has been revoked; use a current one"))?;
-    Admission::of(&parts.extensions)?.identify(Caller::Tenant(key.tenant_tag)).await?;
+    Admission::of(&parts.extensions)?.identify(Caller::Tenant(key.tenant_instance)).await?;
     parts.extensions.insert(key.clone());
     Ok(Some(key))
 }
@@ -139,7 +139,7 @@ impl FromRequestParts<Arc<Api>> for Acting {
                 ));
             }
             (Some(key), Some(other)) if other != key.tenant => return Err(Problem::missing("tenant", other)),
-            (Some(key), _) => Scope::read(api, &key.tenant, Role::Tenant(key.tenant_tag)).await?,
+            (Some(key), _) => Scope::read(api, &key.tenant, Role::Tenant(key.tenant_instance)).await?,
         };
         Ok(Self(scope))
     }

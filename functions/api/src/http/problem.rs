@@ -101,7 +101,7 @@ pub fn at(field: &str) -> impl Fn(String) -> Problem {
 /// Our own failure. Its text is logged, and the caller is told only what to do.
 impl From<Error> for Problem {
     fn from(error: Error) -> Self {
-        tracing::error!(%error, metric.errors = 1, "a request failed");
+        tracing::error!(event_name = "request.failed", %error, metric.errors = 1, "a request failed");
         let (status, cause) = match error {
             Error::Unavailable(_) => (503, "The store did not answer; send the request again.".into()),
             Error::Contended => (503, "Others are changing the same record; send the request again.".into()),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::http::StatusCode;
-use hookwright_model::Tag;
+use hookwright_model::InstanceId;
 use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
@@ -18,7 +18,7 @@ const MAX_WAIT: Duration = Duration::from_secs(5);
 
 /// It has an entry only for tenants that have a request running or waiting.
 #[derive(Default)]
-pub struct TenantSlots(Mutex<HashMap<Tag, Queue>>);
+pub struct TenantSlots(Mutex<HashMap<InstanceId, Queue>>);
 
 struct Queue {
     permits: Arc<Semaphore>,
@@ -29,20 +29,20 @@ struct Queue {
 /// One request's place among its tenant's. It has a permit once it has stopped waiting.
 pub struct Slot {
     slots: Arc<TenantSlots>,
-    tenant: Tag,
+    tenant: InstanceId,
     permit: Option<OwnedSemaphorePermit>,
 }
 
 impl TenantSlots {
     /// Waits for a free slot, in order of arrival and for a bounded time.
-    pub async fn acquire(self: &Arc<Self>, tenant: Tag) -> Result<Slot> {
+    pub async fn acquire(self: &Arc<Self>, tenant: InstanceId) -> Result<Slot> {
         let (mut slot, permits) = self.join(tenant).ok_or_else(too_many_requests)?;
         let waited = tokio::time::timeout(MAX_WAIT, permits.acquire_owned()).await;
         slot.permit = Some(waited.ok().and_then(Result::ok).ok_or_else(too_many_requests)?);
         Ok(slot)
     }
 
-    fn join(self: &Arc<Self>, tenant: Tag) -> Option<(Slot, Arc<Semaphore>)> {
+    fn join(self: &Arc<Self>, tenant: InstanceId) -> Option<(Slot, Arc<Semaphore>)> {
         let mut queues = self.0.lock();
         let empty = || Queue { permits: Arc::new(Semaphore::new(MAX_CONCURRENT)), requests: 0 };
         let queue = queues.entry(tenant).or_insert_with(empty);
@@ -79,9 +79,9 @@ mod tests {
     #[test]
     fn a_tenants_queue_is_bounded_and_is_forgotten_once_it_is_empty() {
         let slots = Arc::<TenantSlots>::default();
-        let joined: Vec<_> = (0..1000).filter_map(|_| slots.join(Tag(1))).collect();
+        let joined: Vec<_> = (0..1000).filter_map(|_| slots.join(InstanceId(1))).collect();
         assert_eq!(joined.len(), MAX_CONCURRENT + MAX_WAITING);
-        assert!(slots.join(Tag(2)).is_some());
+        assert!(slots.join(InstanceId(2)).is_some());
         drop(joined);
         assert!(slots.0.lock().is_empty());
     }

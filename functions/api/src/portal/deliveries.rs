@@ -22,10 +22,10 @@ struct DeliveryPage<'a> {
 type Ids = Segments<(String, String, String)>;
 
 pub async fn show(Segments((_, id, delivery)): Ids, visit: Visit) -> Result<Response> {
-    let hook = visit.scope.hook(&id).await?;
-    let delivery = visit.scope.delivery(&hook.webhook, &delivery).await?.value;
-    let delivery = visit.scope.with_request(&hook, delivery).await?.into();
-    Ok(visit.show(&DeliveryPage { frame: &visit.frame, webhook: &hook.webhook, delivery }))
+    let loaded = visit.scope.load_webhook(&id).await?;
+    let delivery = visit.scope.delivery(&loaded.webhook, &delivery).await?.value;
+    let delivery = visit.scope.with_request(&loaded, delivery).await?.into();
+    Ok(visit.show(&DeliveryPage { frame: &visit.frame, webhook: &loaded.webhook, delivery }))
 }
 
 pub async fn act(Segments((_, id, delivery)): Ids, visit: Visit) -> Result<Response> {

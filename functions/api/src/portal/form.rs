@@ -10,7 +10,7 @@ use super::session::Notice;
 use super::visit::{Fields, Visit};
 use super::webhook::new_secret;
 use super::words;
-use crate::actions::{Hook, WebhookInput};
+use crate::actions::{LoadedWebhook, WebhookInput};
 use crate::http::body::object;
 use crate::http::params::Segments;
 use crate::views::WebhookView;
@@ -47,8 +47,8 @@ impl FormPage<'_> {
     }
 }
 
-fn fields_of(hook: &Hook) -> Fields {
-    let view = json!(WebhookView::of(hook));
+fn fields_of(loaded: &LoadedWebhook) -> Fields {
+    let view = json!(WebhookView::of(loaded));
     let text = |value: &Value| {
         value
             .as_str()
@@ -56,11 +56,11 @@ fn fields_of(hook: &Hook) -> Fields {
     };
     let plain = ["name", "url", "mode", "ordering", "rate_limit", "filter", "also_sign"]
         .map(|name| (name, text(&view[name])));
-    let patterns = hook.webhook.events.iter().flatten().map(ToString::to_string);
+    let patterns = loaded.webhook.events.iter().flatten().map(ToString::to_string);
     let (listed, others): (Vec<_>, Vec<_>) =
-        patterns.partition(|name| hook.profile.catalogue.iter().any(|entry| entry.name.as_str() == name));
-    let headers = hook.header_names().map(|name| format!("{name}: {}\n", Credentials::MASK)).collect();
-    let scope = if hook.webhook.events.is_some() { "some" } else { "all" };
+        patterns.partition(|name| loaded.profile.catalogue.iter().any(|entry| entry.name.as_str() == name));
+    let headers = loaded.header_names().map(|name| format!("{name}: {}\n", Credentials::MASK)).collect();
+    let scope = if loaded.webhook.events.is_some() { "some" } else { "all" };
     let rest = [("patterns", others.join(", ")), ("headers", headers), ("scope", scope.into())];
     Fields(
         plain
@@ -120,25 +120,27 @@ pub async fn new(visit: Visit) -> Response {
 
 pub async fn create(visit: Visit) -> Response {
     match async { visit.scope.create_webhook(input_of(&visit.fields)?, false).await }.await {
-        Ok(hook) => visit
-            .then(&format!("webhooks/{}", hook.webhook.id), Ok(new_secret("Your webhook is ready.", &hook))),
+        Ok(loaded) => visit.then(
+            &format!("webhooks/{}", loaded.webhook.id),
+            Ok(new_secret("Your webhook is ready.", &loaded)),
+        ),
         Err(problem) => refused(&visit, &visit.scope.profile, None, &problem),
     }
 }
 
 pub async fn edit(Segments((_, id)): Segments<(String, String)>, visit: Visit) -> Result<Response> {
-    let hook = visit.scope.hook(&id).await?;
+    let loaded = visit.scope.load_webhook(&id).await?;
     Ok(visit.show(&FormPage {
         frame: &visit.frame,
-        profile: &hook.profile,
+        profile: &loaded.profile,
         editing: Some(&id),
-        fields: &fields_of(&hook),
+        fields: &fields_of(&loaded),
         problem: None,
     }))
 }
 
 pub async fn update(Segments((_, id)): Segments<(String, String)>, visit: Visit) -> Result<Response> {
-    let hook = visit.scope.hook(&id).await?;
+    let loaded = visit.scope.load_webhook(&id).await?;
     Ok(match async { visit.scope.update_webhook(&id, &input_of(&visit.fields)?).await }.await {
         Ok((_, dropped)) => {
             let notice = match dropped.warning() {
@@ -147,6 +149,6 @@ pub async fn update(Segments((_, id)): Segments<(String, String)>, visit: Visit)
             };
             visit.then(&format!("webhooks/{id}"), Ok(notice))
         }
-        Err(problem) => refused(&visit, &hook.profile, Some(&id), &problem),
+        Err(problem) => refused(&visit, &loaded.profile, Some(&id), &problem),
     })
 }

@@ -82,7 +82,9 @@ pub async fn tenants(State(api): State<Arc<Api>>, parts: Parts, signed: Result<S
 
 pub async fn open(Signed { api, session, frame, fields, .. }: Signed) -> Result<Redirect> {
     let tenant = api.tenant(&params::id("tenant", fields.get("tenant"))?).await?.value;
-    let visit =
-        Session { admin: session.admin, ..Session::new(&api, Some((tenant.id, tenant.tag)), Span::hours(1)) };
+    let visit = Session {
+        admin: session.admin,
+        ..Session::new(&api, Some((tenant.id, tenant.instance)), Span::hours(1))
+    };
     Ok(frame.redirect(&visit.entrance(&api)))
 }

@@ -31,7 +31,7 @@ pub async fn events(Reading(visit): Reading) -> Response {
 /// Of one webhook, if the query names it: that can have a profile of its own.
 pub async fn guide(Reading(visit): Reading) -> Result<Response> {
     let profile = match visit.fields.given("webhook") {
-        Some(id) => visit.scope.hook(id).await?.profile,
+        Some(id) => visit.scope.load_webhook(id).await?.profile,
         None => visit.scope.profile.clone(),
     };
     let (markdown, mut html) = (profile.guide_without_events(), String::new());

@@ -7,7 +7,7 @@ use axum::http::header::{COOKIE, HOST, SET_COOKIE};
 use axum::http::request::Parts;
 use axum::http::{HeaderName, StatusCode};
 use axum::response::IntoResponse;
-use hookwright_model::{Span, Tag, TenantId, Time, Uid, WebhookId};
+use hookwright_model::{InstanceId, Span, TenantId, Time, Uid, WebhookId};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -31,7 +31,7 @@ pub enum Theme {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Session {
     /// `None` for the operator's list of tenants.
-    pub tenant: Option<(TenantId, Tag)>,
+    pub tenant: Option<(TenantId, InstanceId)>,
     /// Which admin key signed in, if one did. The session ends when that key does.
     pub admin: Option<Uid>,
     pub expires: Time,
@@ -108,7 +108,7 @@ impl Api {
 }
 
 impl Session {
-    pub fn new(api: &Api, tenant: Option<(TenantId, Tag)>, life: Span) -> Self {
+    pub fn new(api: &Api, tenant: Option<(TenantId, InstanceId)>, life: Span) -> Self {
         Self {
             tenant,
             admin: None,

@@ -144,7 +144,7 @@ impl Visit {
         let cookie = self.jar.set(NOTICE, &self.scope.api.seal(&self.frame.token, &notice), Span::minutes(1));
         (
             (!notice.text.is_empty()).then_some(cookie),
-            self.frame.redirect(&format!("{}/{path}", self.scope.tenant.tag)),
+            self.frame.redirect(&format!("{}/{path}", self.scope.tenant.instance)),
         )
             .into_response()
     }

@@ -13,7 +13,7 @@ use super::frame::Frame;
 use super::session::Notice;
 use super::visit::{Fields, Visit};
 use super::words;
-use crate::actions::{Hook, Range, Replayed, Rotation, Scope, WebhookInput};
+use crate::actions::{LoadedWebhook, Range, Replayed, Rotation, Scope, WebhookInput};
 use crate::http::params::Segments;
 use crate::http::problem::at;
 use crate::views::DeliveryView;
@@ -28,7 +28,7 @@ const COUNTED: usize = 100;
 struct WebhookPage<'a> {
     frame: &'a Frame,
     query: &'a Fields,
-    hook: &'a Hook,
+    loaded: &'a LoadedWebhook,
     webhook: &'a Webhook,
     health: (&'static str, &'static str),
     chart: Chart,
@@ -44,7 +44,7 @@ struct WebhookPage<'a> {
 
 impl WebhookPage<'_> {
     fn header_names(&self) -> String {
-        self.hook.header_names().collect::<Vec<_>>().join(", ")
+        self.loaded.header_names().collect::<Vec<_>>().join(", ")
     }
 }
 
@@ -80,8 +80,8 @@ pub async fn show(Segments((_, id)): Segments<(String, String)>, mut visit: Visi
         LogFilter::default()
     });
     let (scope, query) = (&visit.scope, &visit.fields);
-    let hook = scope.hook(&id).await?;
-    let (webhook, all) = (&hook.webhook, LogFilter::default());
+    let loaded = scope.load_webhook(&id).await?;
+    let (webhook, all) = (&loaded.webhook, LogFilter::default());
     let (latest, LogPage { deliveries, more, .. }, missed, replay) = try_join!(
         scope.log(webhook, &all, None, BARS),
         scope.log(webhook, &filter, query.get("before").parse().ok(), PAGE),
@@ -108,7 +108,7 @@ pub async fn show(Segments((_, id)): Segments<(String, String)>, mut visit: Visi
     Ok(visit.show(&WebhookPage {
         frame: &visit.frame,
         query,
-        hook: &hook,
+        loaded: &loaded,
         webhook,
         health,
         chart,
@@ -123,8 +123,8 @@ pub async fn show(Segments((_, id)): Segments<(String, String)>, mut visit: Visi
 
 pub async fn act(Segments((_, id)): Segments<(String, String)>, visit: Visit) -> Result<Response> {
     let (scope, fields) = (&visit.scope, &visit.fields);
-    let hook = scope.hook(&id).await?;
-    let mut then = format!("webhooks/{}", hook.webhook.id);
+    let loaded = scope.load_webhook(&id).await?;
+    let mut then = format!("webhooks/{}", loaded.webhook.id);
     let outcome = async {
         Ok(match fields.get("action") {
             action @ ("enable" | "disable") => {
@@ -141,11 +141,11 @@ pub async fn act(Segments((_, id)): Segments<(String, String)>, visit: Visit) ->
             }
             "test" => {
                 let event_type = fields.given("type").map(str::parse).transpose().map_err(at("type"))?;
-                then += &format!("?test={}#test", scope.send_test(&hook.webhook, event_type).await?.id);
+                then += &format!("?test={}#test", scope.send_test(&loaded.webhook, event_type).await?.id);
                 "".into()
             }
             "replay" => {
-                let Replayed { replayed, done } = scope.replay(&hook, &Range::default()).await?;
+                let Replayed { replayed, done } = scope.replay(&loaded, &Range::default()).await?;
                 if done {
                     format!("Sending {} again.", words::count(replayed, "delivery", "deliveries"))
                 } else {
@@ -159,7 +159,7 @@ pub async fn act(Segments((_, id)): Segments<(String, String)>, visit: Visit) ->
                 .map(|_| "Skipped. The next delivery goes now.")?
                 .into(),
             "reveal" => Notice {
-                secret: Some(hook.viewable_secret()?.into()),
+                secret: Some(loaded.viewable_secret()?.into()),
                 .."This is the signing secret.".into()
             },
             "rotate" => {
@@ -172,7 +172,7 @@ pub async fn act(Segments((_, id)): Segments<(String, String)>, visit: Visit) ->
             "delete" => {
                 scope.delete_webhook(&id).await?;
                 then = "webhooks".into();
-                format!("{} was deleted.", words::title(&hook.webhook)).into()
+                format!("{} was deleted.", words::title(&loaded.webhook)).into()
             }
             _ => return Err(Problem::invalid("action", "use one of the page's buttons")),
         })
@@ -181,16 +181,18 @@ pub async fn act(Segments((_, id)): Segments<(String, String)>, visit: Visit) ->
     Ok(visit.then(&then, outcome))
 }
 
-pub fn new_secret(news: &str, hook: &Hook) -> Notice {
-    let advice = if hook.viewable_secret().is_ok() {
+pub fn new_secret(news: &str, loaded: &LoadedWebhook) -> Notice {
+    let advice = if loaded.viewable_secret().is_ok() {
         "Copy its signing secret into your endpoint."
     } else {
         "Copy its signing secret now: it is not shown again."
     };
-    match hook.public_key() {
+    match loaded.public_key() {
         Some(key) => {
             Notice { secret: Some(key), ..format!("{news} Copy its public key into your endpoint.").into() }
         }
-        None => Notice { secret: Some(hook.credentials.secret.clone()), ..format!("{news} {advice}").into() },
+        None => {
+            Notice { secret: Some(loaded.credentials.secret.clone()), ..format!("{news} {advice}").into() }
+        }
     }
 }

@@ -12,7 +12,7 @@ use super::words;
 use crate::Result;
 
 const RECENT: usize = 12;
-const SIDE_BY_SIDE: usize = 32;
+const MAX_CONCURRENT: usize = 32;
 
 struct Entry {
     webhook: Webhook,
@@ -43,9 +43,9 @@ pub async fn list(Reading(visit): Reading) -> Result<Response> {
             recent: page.deliveries.iter().map(|delivery| delivery.status()).collect(),
         })
     };
-    let webhooks: Vec<_> = scope.hooks().await?.into_iter().map(|hook| hook.webhook).collect();
+    let webhooks: Vec<_> = scope.load_webhooks().await?.into_iter().map(|loaded| loaded.webhook).collect();
     let active = scope.active_webhooks().await?;
-    let entries = stream::iter(webhooks).map(entry).buffered(SIDE_BY_SIDE).try_collect().await?;
+    let entries = stream::iter(webhooks).map(entry).buffered(MAX_CONCURRENT).try_collect().await?;
     let (has_plan, most_active) = (scope.plan().is_enabled, scope.plan().max_active);
     Ok(visit.show(&ListPage { frame: &visit.frame, entries, has_plan, active, most_active }))
 }

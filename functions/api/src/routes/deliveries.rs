@@ -18,7 +18,7 @@ use crate::http::params::{Query, Segments};
 use crate::http::timestamp::Timestamp;
 use crate::views::DeliveryView;
 
-const SIDE_BY_SIDE: usize = 8;
+const MAX_CONCURRENT: usize = 8;
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -69,7 +69,7 @@ pub async fn list_deliveries(
     let page = scope.log(&webhook, &filter, after, pager.limit).await?;
     let mut views = stream::iter(page.deliveries)
         .map(|delivery| scope.with_attempts(delivery))
-        .buffered(SIDE_BY_SIDE)
+        .buffered(MAX_CONCURRENT)
         .map_ok(DeliveryView::from);
     while let Some(view) = views.try_next().await? {
         if !pager.push(view.id.clone(), &view) {
@@ -86,9 +86,9 @@ pub async fn get_delivery(
     Managing(scope): Managing,
     Segments((id, delivery)): Segments<(String, String)>,
 ) -> Result<Json<DeliveryView>> {
-    let hook = scope.hook(&id).await?;
-    let delivery = scope.delivery(&hook.webhook, &delivery).await?.value;
-    Ok(Json(scope.with_request(&hook, delivery).await?.into()))
+    let loaded = scope.load_webhook(&id).await?;
+    let delivery = scope.delivery(&loaded.webhook, &delivery).await?.value;
+    Ok(Json(scope.with_request(&loaded, delivery).await?.into()))
 }
 
 /// Send a test event
@@ -102,9 +102,9 @@ pub async fn send_test(
     Segments(id): Segments<String>,
     body: Body,
 ) -> Result<Json<DeliveryView>> {
-    let hook = scope.hook(&id).await?;
-    let delivery = scope.send_test(&hook.webhook, body.json::<TestInput>(&[])?.r#type).await?;
-    Ok(Json(scope.with_request(&hook, delivery).await?.into()))
+    let loaded = scope.load_webhook(&id).await?;
+    let delivery = scope.send_test(&loaded.webhook, body.json::<TestInput>(&[])?.r#type).await?;
+    Ok(Json(scope.with_request(&loaded, delivery).await?.into()))
 }
 
 /// Retry a finished delivery
@@ -129,8 +129,8 @@ pub async fn replay(
     Segments(id): Segments<String>,
     body: Body,
 ) -> Result<(StatusCode, Json<Replayed>)> {
-    let hook = scope.hook(&id).await?;
-    Ok((StatusCode::ACCEPTED, Json(scope.replay(&hook, &body.json(&[])?).await?)))
+    let loaded = scope.load_webhook(&id).await?;
+    Ok((StatusCode::ACCEPTED, Json(scope.replay(&loaded, &body.json(&[])?).await?)))
 }
 
 /// Get the progress of the replays that are still going on

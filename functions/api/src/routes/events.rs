@@ -90,12 +90,13 @@ pub async fn get_event(Acting(scope): Acting, Segments(id): Segments<String>) ->
 pub async fn list_event_types(Acting(scope): Acting, Query(paging): Query<Paging>) -> Result<Response> {
     let entries =
         scope.profile.catalogue.iter().rev().enumerate().map(|(place, entry)| (format!("{place:08}"), entry));
-    Ok(Pager::new(format!("types {}", scope.tenant.tag), &paging)?.of(entries.collect(), |entry: &&Entry| {
-        EventTypeView {
+    Ok(Pager::new(format!("types {}", scope.tenant.instance), &paging)?.of(
+        entries.collect(),
+        |entry: &&Entry| EventTypeView {
             name: entry.name.to_string(),
             description: entry.description.clone(),
             schema: entry.schema.clone(),
             example: entry.example.clone().and_then(|example| RawValue::from_string(example).ok()),
-        }
-    }))
+        },
+    ))
 }

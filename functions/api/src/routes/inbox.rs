@@ -12,7 +12,7 @@ use crate::http::body::Body;
 use crate::http::page::{Page, Pager, Paging, bad_cursor};
 use crate::http::params::{Query, Segments};
 
-const SIDE_BY_SIDE: usize = 8;
+const MAX_CONCURRENT: usize = 8;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -38,12 +38,12 @@ pub async fn list_inbox(
     Segments(id): Segments<String>,
     Query(paging): Query<Paging>,
 ) -> Result<Response> {
-    let hook = scope.hook(&id).await?;
-    let mut pager = Pager::new(format!("inbox {}", hook.webhook.log), &paging)?;
+    let loaded = scope.load_webhook(&id).await?;
+    let mut pager = Pager::new(format!("inbox {}", loaded.webhook.log), &paging)?;
     let after = pager.after.as_deref().map(str::parse).transpose().map_err(|_| bad_cursor())?;
-    let deliveries = scope.inbox(&hook.webhook, after, pager.limit + 1).await?;
+    let deliveries = scope.inbox(&loaded.webhook, after, pager.limit + 1).await?;
     let mut items =
-        stream::iter(deliveries).map(|delivery| scope.inbox_item(&hook, delivery)).buffered(SIDE_BY_SIDE);
+        stream::iter(deliveries).map(|delivery| scope.inbox_item(&loaded, delivery)).buffered(MAX_CONCURRENT);
     while let Some(item) = items.try_next().await? {
         if item.is_some_and(|item| !pager.push(item.id.clone(), &item)) {
             return Ok(pager.finish(true));

@@ -63,7 +63,7 @@ pub async fn list_keys(
     Segments(id): Segments<TenantId>,
     Query(paging): Query<Paging>,
 ) -> Result<Response> {
-    let pager = Pager::new(format!("keys {}", api.tenant(&id).await?.tag), &paging)?;
+    let pager = Pager::new(format!("keys {}", api.tenant(&id).await?.instance), &paging)?;
     let keys = api.tenant_keys(&id).await?;
     Ok(pager.of(keys.into_iter().map(|key| (key.id.to_string(), key)).collect(), KeyView::of))
 }

@@ -9,7 +9,7 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use crate::Result;
-use crate::actions::Shelved;
+use crate::actions::ProfileRecord;
 use crate::http::auth::Admin;
 use crate::http::body::Body;
 use crate::http::page::{Page, Pager, Paging};
@@ -42,8 +42,8 @@ pub struct ProfileView {
     resolved: Settings,
 }
 
-impl From<Shelved> for ProfileView {
-    fn from(Shelved { name, head, source, profile }: Shelved) -> Self {
+impl From<ProfileRecord> for ProfileView {
+    fn from(ProfileRecord { name, head, source, profile }: ProfileRecord) -> Self {
         Self {
             name: name.to_string(),
             preset: head.is_none(),
@@ -92,7 +92,7 @@ pub async fn get_profile(
     Admin(api): Admin,
     Segments(name): Segments<ProfileName>,
 ) -> Result<Json<ProfileView>> {
-    Ok(Json(api.shelved(&api.shelf().await?, &name).await?.into()))
+    Ok(Json(api.profile_record(&api.profile_heads().await?, &name).await?.into()))
 }
 
 /// Delete a profile that nothing uses
@@ -106,11 +106,11 @@ pub async fn delete_profile(Admin(api): Admin, Segments(name): Segments<ProfileN
 #[utoipa::path(get, path = "/profiles", tag = "Profiles", params(Paging),
     responses((status = 200, description = "Your own, newest first, and then the presets.", body = Page<ProfileView>)))]
 pub async fn list_profiles(Admin(api): Admin, Query(paging): Query<Paging>) -> Result<Response> {
-    let (mut pager, shelf) = (Pager::new("profiles".into(), &paging)?, api.shelf().await?);
-    let own = shelf.heads.iter().map(|head| (head.created_at.micros(), &head.name));
+    let (mut pager, heads) = (Pager::new("profiles".into(), &paging)?, api.profile_heads().await?);
+    let own = heads.all.iter().map(|head| (head.created_at.micros(), &head.name));
     let all = own.chain((0..).zip(presets().iter().rev().map(|preset| &preset.name)));
     for (place, name) in pager.rest(all.map(|(age, name)| (format!("{age:020}{name}"), name)).collect()) {
-        if !pager.push(place, &ProfileView::from(api.shelved(&shelf, name).await?)) {
+        if !pager.push(place, &ProfileView::from(api.profile_record(&heads, name).await?)) {
             return Ok(pager.finish(true));
         }
     }

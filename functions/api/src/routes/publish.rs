@@ -47,7 +47,8 @@ pub struct BatchInput<'a> {
 }
 
 #[derive(Serialize, ToSchema)]
-pub struct BatchAnswer {
+#[schema(as = BatchAnswer)]
+pub struct BatchResponse {
     /// One for each event, in order.
     results: Vec<BatchResult>,
 }
@@ -120,12 +121,12 @@ pub async fn publish(
 /// Each succeeds or fails alone, so read every result.
 #[utoipa::path(post, path = "/events/batch", tag = "Events", request_body = BatchInput,
     params(("Idempotency-Key" = Option<String>, Header, nullable = false, description = "With its place, the key of each event that has none.")),
-    responses((status = 202, description = "A result for each event.", body = BatchAnswer)))]
+    responses((status = 202, description = "A result for each event.", body = BatchResponse)))]
 pub async fn publish_batch(
     Admin(api): Admin,
     headers: HeaderMap,
     body: Body,
-) -> Result<(StatusCode, Json<BatchAnswer>)> {
+) -> Result<(StatusCode, Json<BatchResponse>)> {
     let text = body.text()?;
     let BatchInput { events } = object(&text, &[])?;
     if events.len() > limits::BATCH_EVENTS {
@@ -148,5 +149,5 @@ pub async fn publish_batch(
         Err(problem) => BatchResult::Refused { status: problem.status.as_u16(), error: problem.view() },
     };
     let results = api.publish_batch(inputs).await.into_iter().map(result).collect();
-    Ok((StatusCode::ACCEPTED, Json(BatchAnswer { results })))
+    Ok((StatusCode::ACCEPTED, Json(BatchResponse { results })))
 }

@@ -14,9 +14,9 @@ pub async fn get_secret(
     Managing(scope): Managing,
     Segments(id): Segments<String>,
 ) -> Result<Json<SecretView>> {
-    let hook = scope.hook(&id).await?;
-    hook.viewable_secret()?;
-    Ok(Json(SecretView::of(&hook, false).with_usual_name()))
+    let loaded = scope.load_webhook(&id).await?;
+    loaded.viewable_secret()?;
+    Ok(Json(SecretView::of(&loaded, false).with_usual_name()))
 }
 
 /// Rotate a webhook's secret
@@ -28,6 +28,6 @@ pub async fn rotate_secret(
     body: Body,
 ) -> Result<Json<SecretView>> {
     let rotation: Rotation = body.json(&[])?;
-    let hook = scope.rotate_secret(&id, &rotation).await?;
-    Ok(Json(SecretView::of(&hook, rotation.secret.is_some()).with_usual_name()))
+    let loaded = scope.rotate_secret(&id, &rotation).await?;
+    Ok(Json(SecretView::of(&loaded, rotation.secret.is_some()).with_usual_name()))
 }

@@ -42,7 +42,7 @@ pub async fn create_portal_session(
     if life == Span::ZERO || life > limits::SESSION {
         return Err(Problem::invalid("expires_in", "use more than 0s and at most 24h"));
     }
-    let tag = api.tenant(&id).await?.tag;
+    let tag = api.tenant(&id).await?.instance;
     let session = Session { theme, ..Session::new(&api, Some((id, tag)), life) };
     Ok((
         StatusCode::CREATED,

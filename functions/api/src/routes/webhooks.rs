@@ -70,10 +70,11 @@ pub async fn create_webhook(
 #[utoipa::path(get, path = "/webhooks", tag = "Webhooks", params(Paging),
     responses((status = 200, description = "Newest first.", body = Page<WebhookView>)))]
 pub async fn list_webhooks(Managing(scope): Managing, Query(paging): Query<Paging>) -> Result<Response> {
-    let pager = Pager::new(format!("webhooks {}", scope.tenant.tag), &paging)?;
-    let hooks = scope.hooks().await?.into_iter();
-    let placed = hooks
-        .map(|hook| (format!("{:015x}{}", hook.webhook.created_at.micros(), hook.webhook.log.webhook), hook));
+    let pager = Pager::new(format!("webhooks {}", scope.tenant.instance), &paging)?;
+    let all = scope.load_webhooks().await?.into_iter();
+    let placed = all.map(|loaded| {
+        (format!("{:015x}{}", loaded.webhook.created_at.micros(), loaded.webhook.log.webhook), loaded)
+    });
     Ok(pager.of(placed.collect(), WebhookView::of))
 }
 
@@ -84,7 +85,7 @@ pub async fn get_webhook(
     Managing(scope): Managing,
     Segments(id): Segments<String>,
 ) -> Result<Json<WebhookView>> {
-    Ok(Json(WebhookView::of(&scope.hook(&id).await?)))
+    Ok(Json(WebhookView::of(&scope.load_webhook(&id).await?)))
 }
 
 /// Change a webhook
@@ -97,9 +98,9 @@ pub async fn update_webhook(
     Segments(id): Segments<String>,
     body: Body,
 ) -> Result<Json<WebhookView>> {
-    let input = read(&body, &scope.tenant.id, &scope.hook(&id).await?.profile)?;
-    let (hook, dropped) = scope.update_webhook(&id, &input).await?;
-    Ok(Json(WebhookView::updated(&hook, &dropped)))
+    let input = read(&body, &scope.tenant.id, &scope.load_webhook(&id).await?.profile)?;
+    let (loaded, dropped) = scope.update_webhook(&id, &input).await?;
+    Ok(Json(WebhookView::updated(&loaded, &dropped)))
 }
 
 /// Change a webhook, as PATCH does

@@ -5,7 +5,7 @@ use indexmap::IndexMap;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::actions::{AlsoSign, Dropped, Hook};
+use crate::actions::{AlsoSign, Dropped, LoadedWebhook};
 use crate::http::timestamp::Timestamp;
 
 /// A tenant's subscription. The answer to its creation adds `secret`, under the profile's name for it.
@@ -66,18 +66,18 @@ impl WebhookView {
     pub const READ_ONLY: [&str; 6] =
         ["tenant_id", "failing_since", "created_at", "public_key", "dropped_credentials", "warnings"];
 
-    pub fn of(hook: &Hook) -> Self {
-        let (webhook, rules) = (&hook.webhook, &hook.profile.settings.secret);
+    pub fn of(loaded: &LoadedWebhook) -> Self {
+        let (webhook, rules) = (&loaded.webhook, &loaded.profile.settings.secret);
         Self {
             id: webhook.id.to_string(),
             tenant_id: webhook.tenant.to_string(),
-            url: hook.destination.address().map(Into::into),
+            url: loaded.destination.address().map(Into::into),
             name: webhook.name.clone(),
             events: webhook.events.as_ref().map(|events| events.iter().map(ToString::to_string).collect()),
             enabled: webhook.is_enabled(),
             disabled_reason: webhook.disabled.clone(),
             failing_since: webhook.failing.map(|failing| Timestamp(failing.since)),
-            headers: hook.header_names().map(|name| (name.into(), Credentials::MASK)).collect(),
+            headers: loaded.header_names().map(|name| (name.into(), Credentials::MASK)).collect(),
             created_at: Timestamp(webhook.created_at),
             profile: webhook.profile.as_ref().map(ToString::to_string),
             also_sign: webhook.also_sign.then_some(AlsoSign::Standard),
@@ -85,24 +85,24 @@ impl WebhookView {
             rate_limit: webhook.rate_limit,
             filter: webhook.filter.clone(),
             mode: webhook.mode,
-            public_key: hook.public_key(),
+            public_key: loaded.public_key(),
             dropped_credentials: Vec::new(),
             warnings: Vec::new(),
             secret: rules.null_in_lists.then(|| (rules.field.clone(), None)).into_iter().collect(),
         }
     }
 
-    pub fn updated(hook: &Hook, dropped: &Dropped) -> Self {
+    pub fn updated(loaded: &LoadedWebhook, dropped: &Dropped) -> Self {
         Self {
             dropped_credentials: dropped.fields(),
             warnings: Vec::from_iter(dropped.warning()),
-            ..Self::of(hook)
+            ..Self::of(loaded)
         }
     }
 
-    pub fn created(hook: &Hook, was_supplied: bool) -> Self {
-        let mut view = Self::of(hook);
-        view.secret.extend(SecretView::of(hook, was_supplied).secret);
+    pub fn created(loaded: &LoadedWebhook, was_supplied: bool) -> Self {
+        let mut view = Self::of(loaded);
+        view.secret.extend(SecretView::of(loaded, was_supplied).secret);
         view
     }
 }
@@ -118,11 +118,11 @@ pub struct SecretView {
 }
 
 impl SecretView {
-    pub fn of(hook: &Hook, was_supplied: bool) -> Self {
-        let rules = &hook.profile.settings.secret;
+    pub fn of(loaded: &LoadedWebhook, was_supplied: bool) -> Self {
+        let rules = &loaded.profile.settings.secret;
         let secret = (rules.echoed || !was_supplied)
-            .then(|| (rules.field.clone(), Some(hook.credentials.secret.clone())));
-        Self { secret: secret.into_iter().collect(), public_key: hook.public_key() }
+            .then(|| (rules.field.clone(), Some(loaded.credentials.secret.clone())));
+        Self { secret: secret.into_iter().collect(), public_key: loaded.public_key() }
     }
 
     /// The routes for secrets always answer with `secret`, beside the profile's own name for it.

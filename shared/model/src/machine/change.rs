@@ -109,7 +109,11 @@ impl<'a> Change<'a> {
     /// The lease holder may have crashed, and this may be its own message. So the message is not dropped.
     pub fn wait_for_lease(self) -> Transition {
         // The FIFO queue cannot delay a message.
-        let effect = if self.before.is_ordered() { Some(Effect::KeepMessage) } else { self.before.leased_until.map(Effect::SetTimer) };
+        let effect = if self.before.is_ordered() {
+            Some(Effect::KeepMessage)
+        } else {
+            self.before.leased_until.map(Effect::SetTimer)
+        };
         self.effect(effect).transition
     }
 

@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::settings::EventSettings;
 use super::template::Placeholder;
-use super::{Fault, Profile};
+use super::{Profile, ProfileError};
 use crate::json::Json;
 use crate::text::{quote, suggest};
 use crate::{Attributes, EventPattern, EventType, header};
@@ -22,10 +22,10 @@ pub struct Entry {
 }
 
 impl Entry {
-    pub(super) fn new(name: &EventType, given: &EventSettings) -> Result<Self, Fault> {
+    pub(super) fn new(name: &EventType, given: &EventSettings) -> Result<Self, ProfileError> {
         let read = |key, value: &Option<Value>| match value {
             Some(Value::String(text)) => serde_json::from_str(text).map(Some).map_err(|error| {
-                Fault::new(
+                ProfileError::new(
                     &["events", name.as_str(), key],
                     format!("this is not JSON ({error}); write JSON or a table"),
                 )
@@ -40,8 +40,8 @@ impl Entry {
         Ok(Self { name: name.clone(), description, schema, example, validator: OnceLock::new() })
     }
 
-    pub(super) fn check(&self) -> Result<(), Fault> {
-        let at = |key| move |cause| Fault::new(&["events", self.name.as_str(), key], cause);
+    pub(super) fn check(&self) -> Result<(), ProfileError> {
+        let at = |key| move |cause| ProfileError::new(&["events", self.name.as_str(), key], cause);
         self.validator().map_err(at("schema"))?;
         self.example.as_ref().map_or(Ok(()), |example| self.validate(example)).map_err(at("example"))
     }

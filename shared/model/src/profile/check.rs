@@ -5,7 +5,7 @@ use serde::de::IgnoredAny;
 
 use super::catalogue::Entry;
 use super::template::{Piece, Place, Placeholder, Template};
-use super::{Fault, Profile, Settings};
+use super::{Profile, ProfileError, Settings};
 use crate::{Span, header, limits};
 
 /// The webhook's own fields, which the secret's field must not hide.
@@ -29,21 +29,24 @@ const WEBHOOK_FIELDS: [&str; 17] = [
     "public_key",
 ];
 
-fn require(holds: bool, key: &[&str], advice: &str) -> Result<(), Fault> {
-    if holds { Ok(()) } else { Err(Fault::new(key, advice)) }
+fn require(holds: bool, key: &[&str], advice: &str) -> Result<(), ProfileError> {
+    if holds { Ok(()) } else { Err(ProfileError::new(key, advice)) }
 }
 
 impl Profile {
     /// Readies settings that were checked when they were stored. Today's limits are not applied to them.
-    pub fn new(settings: Settings) -> Result<Self, Fault> {
-        let body =
-            Template::parse(&settings.body, Place::Body).map_err(|cause| Fault::new(&["body"], cause))?;
+    pub fn new(settings: Settings) -> Result<Self, ProfileError> {
+        let body = Template::parse(&settings.body, Place::Body)
+            .map_err(|cause| ProfileError::new(&["body"], cause))?;
         let mut headers = Vec::new();
         for (name, value) in &settings.headers {
             let template = header::check_name(name)
                 .and_then(|()| header::check_value(value))
                 .and_then(|()| Template::parse(value, Place::Header));
-            headers.push((name.clone(), template.map_err(|cause| Fault::new(&["headers", name], cause))?));
+            headers.push((
+                name.clone(),
+                template.map_err(|cause| ProfileError::new(&["headers", name], cause))?,
+            ));
         }
         let scheme = scheme(&settings, &headers)?;
         let catalogue =
@@ -51,7 +54,7 @@ impl Profile {
         Ok(Self { settings, scheme, catalogue, body, headers })
     }
 
-    pub(super) fn checked(settings: Settings) -> Result<Self, Fault> {
+    pub(super) fn checked(settings: Settings) -> Result<Self, ProfileError> {
         check_limits(&settings)?;
         check_webhooks(&settings)?;
         let profile = Self::new(settings)?;
@@ -61,7 +64,7 @@ impl Profile {
         Ok(profile)
     }
 
-    fn check_secret_rules(&self) -> Result<(), Fault> {
+    fn check_secret_rules(&self) -> Result<(), ProfileError> {
         let secret = &self.settings.secret;
         require((16..=64).contains(&secret.bytes), &["secret", "bytes"], "use 16 to 64")?;
         let plain = secret.prefix.len() <= 32 && secret.prefix.chars().all(|c| c.is_ascii_graphic());
@@ -71,7 +74,7 @@ impl Profile {
         require(secret.overlap <= limits::OVERLAP, &["secret", "overlap"], "use at most 30d")?;
         self.check_secret(&secret.generate(&[0xFB; 64])).map_err(|cause| {
             let advice = "change `secret.prefix` and `secret.encoding`, or `signature.key`";
-            Fault::new(
+            ProfileError::new(
                 &["secret"],
                 format!("generated secrets would not suit the signature: {cause}; {advice}"),
             )
@@ -100,16 +103,16 @@ impl Profile {
         if fits { Ok(()) } else { Err(format!("under this profile a secret must be {form}")) }
     }
 
-    fn check_samples(&self) -> Result<(), Fault> {
+    fn check_samples(&self) -> Result<(), ProfileError> {
         let has_data = self.body.placeholders().filter(|name| **name == Placeholder::Data).count();
         require(has_data == 1, &["body"], "it must hold {data} exactly once")?;
         let sample = self.sample(&self.settings.test_event, "{}");
         serde_json::from_str::<IgnoredAny>(&sample.body).map_err(|error| {
             let advice = "check its quotes, commas and braces";
-            Fault::new(&["body"], format!("this is not JSON once it is filled in ({error}); {advice}"))
+            ProfileError::new(&["body"], format!("this is not JSON once it is filled in ({error}); {advice}"))
         })?;
         for (name, value) in &sample.headers {
-            header::check_value(value).map_err(|cause| Fault::new(&["headers", name], cause))?;
+            header::check_value(value).map_err(|cause| ProfileError::new(&["headers", name], cause))?;
         }
         let scalars =
             self.settings.example_attributes.values().all(|value| !value.is_object() && !value.is_array());
@@ -117,7 +120,7 @@ impl Profile {
     }
 }
 
-fn check_limits(settings: &Settings) -> Result<(), Fault> {
+fn check_limits(settings: &Settings) -> Result<(), ProfileError> {
     let (timeout, retry) = (settings.timeout, &settings.retry);
     require(
         timeout > Span::ZERO && timeout <= limits::TIMEOUT,
@@ -145,7 +148,7 @@ fn check_limits(settings: &Settings) -> Result<(), Fault> {
     require(settings.disable.after_dead != Some(0), &["disable", "after_dead"], "use 1 or more, or false")
 }
 
-fn check_webhooks(settings: &Settings) -> Result<(), Fault> {
+fn check_webhooks(settings: &Settings) -> Result<(), ProfileError> {
     require(
         settings.webhooks.max_active <= limits::WEBHOOKS,
         &["webhooks", "max_active"],
@@ -172,9 +175,9 @@ fn check_webhooks(settings: &Settings) -> Result<(), Fault> {
     require(!taken, &key, "Hookwright's own routes are there; use another path")
 }
 
-fn scheme(settings: &Settings, headers: &[(String, Template)]) -> Result<Scheme, Fault> {
+fn scheme(settings: &Settings, headers: &[(String, Template)]) -> Result<Scheme, ProfileError> {
     let signature = &settings.signature;
-    let at = |key: &'static str| move |cause: String| Fault::new(&["signature", key], cause);
+    let at = |key: &'static str| move |cause: String| ProfileError::new(&["signature", key], cause);
     require(
         !signature.header.is_empty(),
         &["signature", "header"],
@@ -182,7 +185,7 @@ fn scheme(settings: &Settings, headers: &[(String, Template)]) -> Result<Scheme,
     )?;
     header::check_name(&signature.header).map_err(at("header"))?;
     if let Some((name, _)) = headers.iter().find(|(name, _)| name.eq_ignore_ascii_case(&signature.header)) {
-        return Err(Fault::new(
+        return Err(ProfileError::new(
             &["headers", name],
             "this is the signature's header; set it in `signature.value`",
         ));

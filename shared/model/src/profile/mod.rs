@@ -23,9 +23,10 @@ pub use catalogue::Entry;
 pub use presets::{Preset, preset, presets};
 pub use render::{Occasion, Rendered, Signing, Subject, also_sign_scheme};
 pub use settings::{Algorithm, Disable, Ids, Retry, Secret, Settings, Signature, Webhooks};
-pub use source::{Fault, Source, Syntax};
+pub use source::{ProfileError, Source, Syntax};
 use template::Template;
 
+pub use crate::compat::profile::*;
 use crate::{ProfileName, Uid};
 
 /// A checked contract.

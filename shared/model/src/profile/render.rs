@@ -8,8 +8,8 @@ use serde_json::Value;
 use super::Profile;
 use super::template::{Piece, Placeholder, Template, TimeStyle};
 use crate::{
-    Attempt, Attributes, Credentials, DeliveryId, Event, EventType, Tag, TenantId, Time, Uid, WebhookId,
-    header,
+    Attempt, Attributes, Credentials, DeliveryId, Event, EventType, InstanceId, TenantId, Time, Uid,
+    WebhookId, header,
 };
 
 const USER_AGENT: &str = "Hookwright/1";
@@ -209,7 +209,7 @@ impl Profile {
         let event = Event {
             id: self.settings.ids.event.event_id(uid(event_type.as_str())),
             tenant: TenantId("acme".into()),
-            tenant_tag: Tag(0),
+            tenant_instance: InstanceId(0),
             event_type: event_type.clone(),
             accepted_at: now,
             timestamp: None,

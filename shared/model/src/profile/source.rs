@@ -34,19 +34,19 @@ pub struct Source {
 
 /// What is wrong with a profile, and where.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Fault {
+pub struct ProfileError {
     pub key: Vec<String>,
     pub line: Option<usize>,
     pub message: String,
 }
 
-impl Fault {
+impl ProfileError {
     pub fn new(key: &[&str], message: impl Into<String>) -> Self {
         Self { key: key.iter().map(|part| (*part).to_owned()).collect(), line: None, message: message.into() }
     }
 }
 
-impl fmt::Display for Fault {
+impl fmt::Display for ProfileError {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let key = quote(&self.key.join("."));
         match (self.key.is_empty(), self.line) {
@@ -59,16 +59,19 @@ impl fmt::Display for Fault {
     }
 }
 
-impl std::error::Error for Fault {}
+impl std::error::Error for ProfileError {}
 
 impl Source {
-    pub fn parse(text: &str, syntax: Syntax) -> Result<Self, Fault> {
+    pub fn parse(text: &str, syntax: Syntax) -> Result<Self, ProfileError> {
         if text.len() > limits::PROFILE_BYTES {
-            return Err(Fault::new(&[], "a profile can be at most 128 KiB; shorten its schemas or examples"));
+            return Err(ProfileError::new(
+                &[],
+                "a profile can be at most 128 KiB; shorten its schemas or examples",
+            ));
         }
         // A body that spans lines must be the same bytes whichever system saved the file.
         let text = text.replace("\r\n", "\n");
-        let unreadable = |line, message: String| Fault { key: Vec::new(), line, message };
+        let unreadable = |line, message: String| ProfileError { key: Vec::new(), line, message };
         let mut keys: Map<String, Value> = match syntax {
             Syntax::Toml => toml::from_str(&text).map_err(|error| {
                 let line = error.span().map(|span| line_at(&text, span.start));
@@ -88,15 +91,15 @@ impl Source {
     }
 
     /// `parent` is the settings of the profile that this one extends.
-    pub fn resolve(&self, parent: Option<&Settings>) -> Result<Profile, Fault> {
+    pub fn resolve(&self, parent: Option<&Settings>) -> Result<Profile, ProfileError> {
         self.settings(parent).and_then(Profile::checked).map_err(|fault| self.locate(fault))
     }
 
-    pub fn fault(&self, key: &[&str], message: impl ToString) -> Fault {
-        self.locate(Fault::new(key, message.to_string()))
+    pub fn fault(&self, key: &[&str], message: impl ToString) -> ProfileError {
+        self.locate(ProfileError::new(key, message.to_string()))
     }
 
-    pub(super) fn settings(&self, parent: Option<&Settings>) -> Result<Settings, Fault> {
+    pub(super) fn settings(&self, parent: Option<&Settings>) -> Result<Settings, ProfileError> {
         let inherited = Settings { description: String::new(), ..parent.cloned().unwrap_or_default() };
         let mut merged = table_of(&inherited);
         merge(&mut merged, &self.keys, &table_of(&Settings::default()), &[])?;
@@ -105,12 +108,12 @@ impl Source {
                 Segment::Map { key } => Some(key.as_str()),
                 _ => None,
             });
-            Fault::new(&key.collect::<Vec<_>>(), error.inner().to_string())
+            ProfileError::new(&key.collect::<Vec<_>>(), error.inner().to_string())
         })
     }
 
     /// Adds the line of the fault's key, or of as much of it as this source has.
-    fn locate(&self, fault: Fault) -> Fault {
+    fn locate(&self, fault: ProfileError) -> ProfileError {
         let mut offset = None;
         match self.syntax {
             Syntax::Toml => {
@@ -133,7 +136,7 @@ impl Source {
                 }
             }
         }
-        Fault { line: offset.map(|offset| line_at(&self.text, offset)), ..fault }
+        ProfileError { line: offset.map(|offset| line_at(&self.text, offset)), ..fault }
     }
 }
 
@@ -152,7 +155,7 @@ fn merge(
     given: &Map<String, Value>,
     defaults: &Map<String, Value>,
     path: &[&str],
-) -> Result<(), Fault> {
+) -> Result<(), ProfileError> {
     for (key, value) in given {
         let path = [path, &[key.as_str()]].concat();
         let Some(default) = defaults.get(key) else {
@@ -165,7 +168,7 @@ fn merge(
                 _ => merge(inner, given, defaults, &path)?,
             },
             (_, _, Value::Object(_)) => {
-                return Err(Fault::new(&path, format!("this should be a table: [{key}]")));
+                return Err(ProfileError::new(&path, format!("this should be a table: [{key}]")));
             }
             (slot, ..) => *slot = value.clone(),
         }
@@ -178,7 +181,7 @@ fn merge_named(
     merged: &mut Map<String, Value>,
     given: &Map<String, Value>,
     table: &str,
-) -> Result<(), Fault> {
+) -> Result<(), ProfileError> {
     for (name, value) in given {
         if table == "headers" {
             merged.retain(|other, _| other == name || !other.eq_ignore_ascii_case(name));
@@ -193,7 +196,7 @@ fn merge_named(
             }
             _ if table == "events" => {
                 let advice = format!("this should be a table: [events.\"{name}\"], with a description");
-                return Err(Fault::new(&[table, name], advice));
+                return Err(ProfileError::new(&[table, name], advice));
             }
             _ => drop(merged.insert(name.clone(), value.clone())),
         }
@@ -201,7 +204,7 @@ fn merge_named(
     Ok(())
 }
 
-fn unknown_key(path: &[&str], known: &Map<String, Value>) -> Fault {
+fn unknown_key(path: &[&str], known: &Map<String, Value>) -> ProfileError {
     let key = path.last().copied().unwrap_or_default();
     let names = known.keys().map(String::as_str).chain((path.len() == 1).then_some("extends"));
     let hint = match path {
@@ -211,5 +214,5 @@ fn unknown_key(path: &[&str], known: &Map<String, Value>) -> Fault {
         }
         _ => String::new(),
     };
-    Fault::new(path, format!("unknown key; {}{hint}", suggest(key, names)))
+    ProfileError::new(path, format!("unknown key; {}{hint}", suggest(key, names)))
 }

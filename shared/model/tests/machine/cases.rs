@@ -3,7 +3,9 @@
 use hookwright_model::machine::{Effect, Input, Transition, Wakeup, transition};
 use hookwright_model::next::{Ended, Next};
 use hookwright_model::profile::Settings;
-use hookwright_model::{Attempt, Delivery, DeliveryId, Mode, Ordering, Span, State, Time, Trigger, Uid, Webhook};
+use hookwright_model::{
+    Attempt, Delivery, DeliveryId, Mode, Ordering, Span, State, Time, Trigger, Uid, Webhook,
+};
 use serde_json::{from_value, json};
 
 #[rustfmt::skip]
@@ -47,10 +49,19 @@ impl Case {
         let wakeup = Wakeup { generation: Some(generation), is_redelivery, is_exclusive };
         let error = input.contains("failure").then(|| json!({"kind": "status", "message": ""}));
         let nonce = if input == "logged-again" { LOGGED_NONCE } else { 2 };
-        let attempt = json!({"n": 1, "nonce": nonce, "at": 0, "trigger": "first", "ms": 0, "url": "", "error": error});
-        let (attempt, mut settings): (Attempt, _) = (from_value(attempt).expect("it is an attempt"), Settings::default());
+        let attempt =
+            json!({"n": 1, "nonce": nonce, "at": 0, "trigger": "first", "ms": 0, "url": "", "error": error});
+        let (attempt, mut settings): (Attempt, _) =
+            (from_value(attempt).expect("it is an attempt"), Settings::default());
         settings.retry.delays = vec![Span::seconds(7)];
-        let ended = Ended { attempt: &attempt, generation, settings: &settings, now: time(0), retry_after: None, jitter: 0.0 };
+        let ended = Ended {
+            attempt: &attempt,
+            generation,
+            settings: &settings,
+            now: time(0),
+            retry_after: None,
+            jitter: 0.0,
+        };
         let ordering = Ordering::Strict;
         let input = match input {
             "published" => Input::Published,
@@ -80,7 +91,8 @@ impl Case {
             Effect::UpdateHealth(Next::RetryAt(_)) => "UpdateHealth(Retry)".into(),
             other => format!("{other:?}"),
         };
-        let change = changed.map_or_else(|| "no write".into(), |after| describe_change(&self.delivery, &after));
+        let change =
+            changed.map_or_else(|| "no write".into(), |after| describe_change(&self.delivery, &after));
         format!("{change}: {}", effects.iter().map(effect).collect::<Vec<_>>().join(" "))
     }
 }
@@ -93,15 +105,21 @@ fn describe_change(before: &Delivery, after: &Delivery) -> String {
         State::Dead { since } | State::Held { since } if since != time(0) => format!("{:?}", after.state),
         _ => name_of(after.state).into(),
     };
-    let is_restart = after.used == 0 && after.state != before.state && matches!(after.state, State::Due { trigger: Trigger::Manual, .. }) && !after.has_rate_slot;
+    let is_restart = after.used == 0
+        && after.state != before.state
+        && matches!(after.state, State::Due { trigger: Trigger::Manual, .. })
+        && !after.has_rate_slot;
     let details = [
-        (after.generation != before.generation).then(|| format!("generation +{}", after.generation - before.generation)),
+        (after.generation != before.generation)
+            .then(|| format!("generation +{}", after.generation - before.generation)),
         (after.used != before.used || is_restart).then(|| format!("used {}", after.used)),
-        matches!(after.state, State::Due { swept: Some(swept), .. } if swept == time(0)).then(|| "swept".into()),
+        matches!(after.state, State::Due { swept: Some(swept), .. } if swept == time(0))
+            .then(|| "swept".into()),
         after.has_rate_slot.then(|| "slot".into()),
         (after.rate_version != 0).then(|| format!("rate version {}", after.rate_version)),
         after.leased_until.map(|until| format!("lease {}s", seconds(until))),
-        (after.ordering != before.ordering).then(|| if after.ordering == Ordering::Strict { "strict" } else { "unordered" }.into()),
+        (after.ordering != before.ordering)
+            .then(|| if after.ordering == Ordering::Strict { "strict" } else { "unordered" }.into()),
     ];
     std::iter::once(state.to_lowercase()).chain(details.into_iter().flatten()).collect::<Vec<_>>().join(", ")
 }
@@ -137,7 +155,11 @@ fn delivery(name: &str) -> Delivery {
         "dead" | "dead-test" => State::Dead { since: time(-9) },
         "held" => State::Held { since: time(-9) },
         "cancelled" => State::Cancelled,
-        _ => State::Due { at: time(if name.starts_with("deferred") { 60 } else { created }), trigger, swept: None },
+        _ => State::Due {
+            at: time(if name.starts_with("deferred") { 60 } else { created }),
+            trigger,
+            swept: None,
+        },
     };
     let stored = json!({
         "id": DeliveryId(Uid::MIN.at(time(created))), "log": "0".repeat(22), "tenant": "t", "webhook": "w",
@@ -149,7 +171,9 @@ fn delivery(name: &str) -> Delivery {
         ordering: if name.contains("ordered") { Ordering::FirstAttempt } else { Ordering::None },
         queue_position: (name == "strict-front").then_some(1),
         has_rate_slot: name.contains("slot"),
-        leased_until: name.starts_with("lease").then(|| time(if name == "lease-just-ended" { 0 } else { 10 })),
+        leased_until: name
+            .starts_with("lease")
+            .then(|| time(if name == "lease-just-ended" { 0 } else { 10 })),
         test: name.contains("test"),
         ..from_value(stored).expect("it is a delivery")
     }

@@ -43,9 +43,11 @@ fn the_diagram_in_the_docs_matches_the_code() {
             }
         }
     }
-    let arrow = |((_, from, to), labels): (_, Vec<&str>)| format!("    {from} --> {to}: {}\n", labels.join(", "));
+    let arrow =
+        |((_, from, to), labels): (_, Vec<&str>)| format!("    {from} --> {to}: {}\n", labels.join(", "));
     let arrows: String = arrows.into_iter().map(|entry: ((bool, &str, &str), _)| arrow(entry)).collect();
     let diagram = format!("```mermaid\nstateDiagram-v2\n    [*] --> Due: published\n{arrows}```\n");
-    let page = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/architecture.md")).unwrap();
+    let page =
+        std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/architecture.md")).unwrap();
     assert!(page.contains(&diagram), "docs/architecture.md should contain:\n{diagram}");
 }

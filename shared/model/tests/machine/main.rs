@@ -89,11 +89,19 @@ fn every_input_in_every_state_has_the_result_in_the_table() {
     let has = |list: &str, name: &str| list.split(' ').any(|listed| listed == name);
     let mut differences = Vec::new();
     for (input, state) in INPUTS.into_iter().flat_map(|input| STATES.map(|state| (input, state))) {
-        let rows: Vec<_> = TABLE.iter().filter(|(inputs, states, _)| has(inputs, input) && has(states, state)).collect();
+        let rows: Vec<_> =
+            TABLE.iter().filter(|(inputs, states, _)| has(inputs, input) && has(states, state)).collect();
         assert!(rows.len() <= 1, "{input} in {state} is in the table twice");
-        let (expected, actual) = (rows.first().map_or(NOTHING, |(.., result)| result), Case::new(state, "enabled").describe(input));
+        let (expected, actual) = (
+            rows.first().map_or(NOTHING, |(.., result)| result),
+            Case::new(state, "enabled").describe(input),
+        );
         // Publishing only ever meets a new delivery, so what it keeps of an old one is not of interest.
-        let actual = if input == "published" { actual.replace(", slot", "").replace(", lease 10s", "") } else { actual };
+        let actual = if input == "published" {
+            actual.replace(", slot", "").replace(", lease 10s", "")
+        } else {
+            actual
+        };
         if actual != expected {
             differences.push(format!("{input} in {state}:\n  expected {expected}\n  actual   {actual}"));
         }
@@ -137,12 +145,18 @@ fn the_webhook_decides_what_becomes_of_an_attempt() {
         ("sending", "first-at-end-of-window", "enabled", "no write: Send(First)"),
     ];
     for (input, state, webhook, expected) in table {
-        assert_eq!(Case::new(state, webhook).describe(input), expected, "{input} in {state}, with a webhook that is {webhook}");
+        assert_eq!(
+            Case::new(state, webhook).describe(input),
+            expected,
+            "{input} in {state}, with a webhook that is {webhook}"
+        );
     }
 }
 
 #[test]
 fn a_backup_message_waits_only_for_an_attempt_that_may_have_no_lease() {
-    let wait = |state| hookwright_model::machine::backup_time(&Case::new(state, "enabled").delivery).map(cases::seconds);
+    let wait = |state| {
+        hookwright_model::machine::backup_time(&Case::new(state, "enabled").delivery).map(cases::seconds)
+    };
     assert_eq!(["first", "ordered-first", "manual", "dead"].map(wait), [Some(55), Some(0), Some(0), None]);
 }

@@ -18,7 +18,7 @@ pub trait Table: Send + Sync {
     async fn query(&self, query: &Query) -> Result<Vec<Row>>;
 
     /// As [`Table::query`], by the rows' index keys. What it says is only a hint.
-    async fn query_index(&self, query: &Query) -> Result<Vec<Hint>>;
+    async fn query_index(&self, query: &Query) -> Result<Vec<IndexEntry>>;
 
     async fn write(&self, write: Write) -> Result<Outcome>;
 
@@ -63,10 +63,10 @@ pub struct Row {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Hint {
+pub struct IndexEntry {
     pub key: Key,
     /// The sort part of the row's index key.
-    pub place: String,
+    pub sort: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,5 +1,6 @@
 //! The benchmark. `tests/bench` builds it, and `docs/performance.md` has its figures and its method.
 
+mod backlog;
 mod filters;
 mod lambda;
 mod load;
@@ -7,7 +8,8 @@ mod scenes;
 
 use std::process::ExitCode;
 
-const PARTS: [&str; 8] = ["speed", "latency", "stored", "waiting", "blocked", "rate", "filters", "lambda"];
+const PARTS: [&str; 9] =
+    ["speed", "latency", "stored", "waiting", "blocked", "rate", "filters", "backlog", "lambda"];
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
@@ -22,6 +24,7 @@ async fn main() -> ExitCode {
             "latency" => scenes::latency().await,
             "stored" | "waiting" => scenes::full(part).await,
             "blocked" => scenes::blocked().await,
+            "backlog" => backlog::run().await,
             "rate" => scenes::rate().await,
             "filters" => filters::measure().await,
             _ => lambda::measure().await,

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use futures_util::{StreamExt, stream};
 use hookwright_embedded::Folder;
 use hookwright_model::{Attributes, Delivery, Span, State, Trigger};
-use hookwright_pipeline::{Audience, Draft};
+use hookwright_pipeline::{NewEvent, Subscribers};
 use hookwright_store::{Store, SystemClock, SystemRandom};
 use hookwright_tests::{Receiver, Serve};
 use serde_json::json;
@@ -71,17 +71,17 @@ pub async fn full(state: &str) {
     {
         let table = Folder::open(folder.path()).unwrap().table(&SystemRandom).unwrap().0;
         let store = &Store::new(Arc::new(table), Arc::new(SystemClock::default()), Arc::new(SystemRandom));
-        let audience = &Audience::read(store, &"old".parse().unwrap()).await.unwrap().unwrap();
+        let subscribers = &Subscribers::read(store, &"old".parse().unwrap()).await.unwrap().unwrap();
         let add = |number| async move {
             let (data, until) = (data(number), store.now() + Span::days(30));
-            let draft = Draft {
+            let new_event = NewEvent {
                 event_type: "old".parse().unwrap(),
                 data: &data,
                 timestamp: None,
                 attributes: Attributes::new(),
                 idempotency_key: None,
             };
-            let event = audience.plan(store, draft).event;
+            let event = subscribers.prepare(store, new_event).event;
             assert!(store.add_event(&event, &data, until, None).await.unwrap().is_done());
             for target in &event.targets {
                 let due =

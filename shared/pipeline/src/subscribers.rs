@@ -1,0 +1,179 @@
+//! Deciding whether an event is acceptable and where it goes. Nothing here writes.
+
+use std::cell::OnceCell;
+use std::collections::BTreeMap;
+use std::sync::OnceLock;
+
+use hookwright_model::{
+    Attributes, Event, EventType, FilterMatches, FilterSet, Ordering, Profile, ProfileName, Span, Target,
+    TenantId, TenantPlan, Time, Uid, Webhook,
+};
+use hookwright_store::{CurrentProfile, Result, Store, TenantWebhooks};
+
+/// A tenant, its webhooks and their profiles, as read at one moment.
+pub struct Subscribers {
+    pub tenant_webhooks: TenantWebhooks,
+    pub current: CurrentProfile,
+    overrides: BTreeMap<ProfileName, CurrentProfile>,
+    /// The webhooks' filters, in the tenant_webhooks's order. They are compiled when an event first needs them.
+    filters: OnceLock<FilterSet>,
+}
+
+/// An event as its publisher gave it.
+pub struct NewEvent<'a> {
+    pub event_type: EventType,
+    /// JSON text, within the limits of size and depth.
+    pub data: &'a str,
+    pub timestamp: Option<Time>,
+    pub attributes: Attributes,
+    pub idempotency_key: Option<String>,
+}
+
+/// An event that is ready to be written.
+pub struct PreparedEvent<'a> {
+    pub event: Event,
+    pub(crate) data: &'a str,
+    /// The longest of its profiles'.
+    pub(crate) retention: Span,
+    /// Why a profile refuses it. A repeat of an event that was once accepted is answered all the same.
+    pub(crate) refusal: Option<Refusal>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Refusal {
+    pub field: String,
+    pub cause: String,
+}
+
+impl NewEvent<'_> {
+    fn fingerprint(&self) -> Uid {
+        let rest = serde_json::json!([self.event_type, self.timestamp, self.attributes]).to_string();
+        Uid::derived(&[self.data.as_bytes(), rest.as_bytes()])
+    }
+}
+
+impl Subscribers {
+    pub async fn read(store: &Store, tenant: &TenantId) -> Result<Option<Self>> {
+        let Some(tenant_webhooks) = store.tenant_webhooks(tenant).await? else { return Ok(None) };
+        let current = store.profile_in_use(&tenant_webhooks.tenant.profile).await?;
+        let mut overrides = BTreeMap::new();
+        for name in tenant_webhooks.webhooks.iter().filter_map(|webhook| webhook.profile.as_ref()) {
+            if !overrides.contains_key(name) {
+                overrides.insert(name.clone(), store.profile_in_use(name).await?);
+            }
+        }
+        Ok(Some(Self { tenant_webhooks, current, overrides, filters: OnceLock::new() }))
+    }
+
+    pub fn profile_of(&self, webhook: &Webhook) -> &CurrentProfile {
+        webhook.profile.as_ref().and_then(|name| self.overrides.get(name)).unwrap_or(&self.current)
+    }
+
+    pub fn tenant_plan(&self) -> TenantPlan {
+        TenantPlan::of(&self.tenant_webhooks.tenant, &self.current.profile)
+    }
+
+    pub fn prepare<'a>(&self, store: &Store, new_event: NewEvent<'a>) -> PreparedEvent<'a> {
+        let data = new_event.data;
+        let mut prepared = self.untargeted(store, new_event);
+        let mut profiles = vec![&*self.current.profile];
+        let (tenant_plan, active, matched) =
+            (self.tenant_plan(), self.tenant_webhooks.active(), OnceCell::new());
+        let webhooks = self.tenant_webhooks.webhooks.iter().enumerate();
+        for (position, webhook) in webhooks.filter(|(_, webhook)| tenant_plan.covers(webhook, active)) {
+            let profile = &*self.profile_of(webhook).profile;
+            let match_all = || self.match_filters(&prepared.event, data);
+            let passes = || webhook.filter.is_none() || matched.get_or_init(match_all).contains(position);
+            if webhook.wants(&prepared.event.event_type)
+                && profile.knows(&prepared.event.event_type)
+                && passes()
+            {
+                prepared.aim(webhook, self.profile_of(webhook));
+                if !profiles.iter().any(|seen| std::ptr::eq(*seen, profile)) {
+                    profiles.push(profile);
+                }
+            }
+        }
+        prepared.refusal = profiles.iter().find_map(|profile| check(profile, &prepared.event, data).err());
+        prepared
+    }
+
+    fn match_filters(&self, event: &Event, data: &str) -> FilterMatches {
+        let compile =
+            || FilterSet::new(self.tenant_webhooks.webhooks.iter().map(|webhook| webhook.filter.as_ref()));
+        self.filters.get_or_init(compile).matches_event(&event.event_type, &event.attributes, data)
+    }
+
+    /// A test event for one webhook. It is never refused: examples stand in for what it lacks.
+    pub fn prepare_test(
+        &self,
+        store: &Store,
+        webhook: &Webhook,
+        event_type: Option<EventType>,
+    ) -> PreparedEvent<'_> {
+        let current = self.profile_of(webhook);
+        let event_type = event_type.unwrap_or_else(|| current.profile.settings.test_event.clone());
+        let data = current.profile.example(&event_type);
+        let new_event = NewEvent {
+            event_type,
+            data,
+            timestamp: None,
+            attributes: Attributes::new(),
+            idempotency_key: None,
+        };
+        let mut prepared = self.untargeted(store, new_event);
+        prepared.event.test = true;
+        current.profile.fill_attributes(&mut prepared.event.attributes);
+        prepared.aim(webhook, current);
+        prepared.event.targets[0].ordering = Ordering::None;
+        prepared
+    }
+
+    fn untargeted<'a>(&self, store: &Store, new_event: NewEvent<'a>) -> PreparedEvent<'a> {
+        let (tenant, settings) = (&self.tenant_webhooks.tenant, &self.current.profile.settings);
+        let uid = match &new_event.idempotency_key {
+            Some(key) => Uid::derived(&[&tenant.instance.0.to_be_bytes(), key.as_bytes()]),
+            None => store.random.uid(),
+        };
+        let event = Event {
+            id: settings.ids.event.event_id(uid),
+            tenant: tenant.id.clone(),
+            tenant_instance: tenant.instance,
+            accepted_at: store.now(),
+            timestamp: new_event.timestamp,
+            fingerprint: new_event.idempotency_key.is_some().then(|| new_event.fingerprint()),
+            attributes: tenant.attributes.clone().into_iter().chain(new_event.attributes).collect(),
+            event_type: new_event.event_type,
+            test: false,
+            is_visible: Some(self.tenant_plan().allows_webhooks() && !settings.webhooks.admin_only),
+            targets: Vec::new(),
+        };
+        PreparedEvent { event, data: new_event.data, retention: settings.retention, refusal: None }
+    }
+}
+
+impl PreparedEvent<'_> {
+    /// Whether it joins a line, and so must be written after the events before it.
+    pub fn is_strict(&self) -> bool {
+        self.event.targets.iter().any(|target| target.ordering == Ordering::Strict)
+    }
+
+    fn aim(&mut self, webhook: &Webhook, current: &CurrentProfile) {
+        let settings = &current.profile.settings;
+        self.retention = self.retention.max(settings.retention);
+        self.event.targets.push(Target {
+            webhook: webhook.id.clone(),
+            instance: webhook.log.webhook,
+            profile: current.revision.clone(),
+            ordering: webhook.ordering_under(&current.profile),
+        });
+    }
+}
+
+fn check(profile: &Profile, event: &Event, data: &str) -> Result<(), Refusal> {
+    let at = |field: &'static str| move |cause| Refusal { field: field.into(), cause };
+    profile.check_type(&event.event_type).map_err(at("type"))?;
+    let attribute = |(name, cause)| Refusal { field: format!("attributes.{name}"), cause };
+    profile.check_attributes(&event.attributes).map_err(attribute)?;
+    profile.check_data(&event.event_type, data).map_err(at("data"))
+}
