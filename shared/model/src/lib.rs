@@ -28,6 +28,7 @@ pub mod terminal;
 pub mod text;
 mod time;
 mod webhook;
+mod webhook_fields;
 
 pub use attempt::{Attempt, Failure, FailureKind, Trigger};
 #[expect(deprecated, reason = "these are the deprecated names")]
@@ -45,6 +46,7 @@ pub use profile::{Profile, Revision};
 pub use tenant::{Tenant, TenantKey};
 pub use time::{Span, Time};
 pub use webhook::{Credentials, EventPattern, Failing, Mode, Ordering, Rate, Sealed, Webhook};
+pub use webhook_fields::{FieldAccess, FieldKind, WEBHOOK_FIELDS, WebhookField};
 
 /// The newest version of the stored format that this release can read. See `docs/storage.md`.
 pub const FORMAT: u32 = 2;
