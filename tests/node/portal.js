@@ -82,7 +82,7 @@ async function journey(at) {
   await at.getByLabel("Only those that I choose").check();
   await at.getByLabel("invoice.paid").check();
   await press("Create webhook");
-  assert.match(await at.locator("#url-fault").textContent(), /not a web address/);
+  assert.match(await at.locator("#url-error").textContent(), /not a web address/);
   assert.equal(await at.getByLabel("Name").inputValue(), markup);
   assert(await at.getByLabel("invoice.paid").isChecked());
   await at.getByLabel("URL", { exact: true }).fill(endpoint);
@@ -125,7 +125,7 @@ async function journey(at) {
   await press("Replay");
   await sees("Sending 1 delivery again");
   await at.getByText("Delete this webhook").click();
-  await press("Delete for good");
+  await press("Delete permanently");
   await sees("No webhooks yet");
 }
 

@@ -1,4 +1,4 @@
-// Comforts only: every page works without this.
+// Progressive enhancements. Every page works without this script.
 
 const format = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "medium" });
 for (const time of document.querySelectorAll("time")) {
@@ -11,7 +11,7 @@ for (const button of document.querySelectorAll("[data-copy]")) {
   button.addEventListener("click", async () => {
     const source = document.getElementById(button.dataset.copy);
     getSelection().selectAllChildren(source);
-    // A frame may not be allowed the clipboard.
+    // An iframe may not have permission to use the Clipboard API.
     await Promise.resolve()
       .then(() => navigator.clipboard.writeText(source.textContent))
       .catch(() => document.execCommand("copy"));
@@ -28,7 +28,7 @@ for (const form of document.querySelectorAll("form[method=post]")) {
   addEventListener("pageshow", () => (form.ariaBusy = null));
 }
 
-// A secret is shown once, so a page that has one stays as it is.
+// A secret is shown only once, so a page that shows one is never reloaded.
 if (document.querySelector("[data-refresh]") && !document.getElementById("secret")) {
   setInterval(() => document.activeElement === document.body && location.reload(), 2000);
 }

@@ -1,4 +1,4 @@
-//! From a request to its route.
+//! The application: it normalises a request's path, admits the request and routes it.
 
 use std::sync::Arc;
 
@@ -11,16 +11,16 @@ use hookwright_model::profile::presets;
 use hookwright_model::text::quote;
 use tower::ServiceExt;
 
+use crate::auth::{Mount, authenticate, has_admin_key};
 use crate::http::admission::{Admission, Caller, Capacity};
-use crate::http::auth::{Mount, authenticate, has_admin_key};
-use crate::{Api, Problem, Result, openapi, portal};
+use crate::{Api, Problem, Result, portal, routes};
 
 const WEBHOOKS: &str = "/api/v1/webhooks";
 
 /// Every response has this header, so a client can recognise Hookwright before it sends a key.
 pub const IDENTITY_HEADER: &str = "hookwright-api";
 
-/// The API, ready to answer. Clones share it.
+/// The API as a request handler. Clones share the same state.
 #[derive(Clone)]
 pub struct App {
     router: Router,
@@ -34,10 +34,10 @@ impl App {
         let not_allowed = async || {
             Problem::new(
                 StatusCode::METHOD_NOT_ALLOWED,
-                "This path does not take that method; see /openapi.json.",
+                "This path does not support that method; see /openapi.json.",
             )
         };
-        let routes = openapi::router()
+        let routes = routes::router()
             .merge(portal::router(&api))
             .method_not_allowed_fallback(not_allowed)
             .with_state(api.clone());
@@ -56,11 +56,11 @@ impl App {
         let path = request.uri().path();
         if path.len() > 1 && path.ends_with('/') {
             let trimmed = format!("/{}", path.trim_matches('/'));
-            let slashes = portal::Slashes(path.len() - trimmed.len());
+            let slashes = portal::TrimmedSlashes(path.len() - trimmed.len());
             request.extensions_mut().insert(slashes);
             set_path(&mut request, &trimmed);
         }
-        // The admin key is recognised before routing, so the operator's connection never looks like a stranger's.
+        // The admin key is checked before routing, so the operator's connection is never treated as unauthenticated.
         let caller =
             if has_admin_key(request.headers(), &self.api) { Caller::Operator } else { Caller::Unknown };
         let admission = Admission::begin(self.capacity.clone(), caller, request.extensions_mut());
@@ -74,7 +74,7 @@ fn with_identity(mut response: Response) -> Response {
     response
 }
 
-/// A profile can have the webhook routes answer at a second path.
+/// Serves the webhook routes at the additional path (the mount) that a profile can define.
 async fn at_mount(api: &Api, routes: Router, request: Request) -> Result<Response> {
     let (mut parts, body) = request.into_parts();
     let path = parts.uri.path().to_owned();
@@ -83,7 +83,7 @@ async fn at_mount(api: &Api, routes: Router, request: Request) -> Result<Respons
     // Only a caller with a valid key can make the server read the profiles.
     if parts.headers.contains_key(AUTHORIZATION) {
         authenticate(&mut parts, api).await?;
-        mounts.extend(api.store().profile_heads().await?.all.into_iter().filter_map(|head| head.mount));
+        mounts.extend(api.profile_heads().await?.all.into_iter().filter_map(|head| head.mount));
     }
     let under =
         |mount: &&str| path.strip_prefix(mount).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'));
@@ -100,7 +100,7 @@ fn no_route(path: &str) -> Problem {
     Problem::new(StatusCode::NOT_FOUND, format!("There is no route {}; see /openapi.json.", quote(path)))
 }
 
-/// Keeps the query.
+/// Replaces the request's path and keeps its query string.
 pub fn set_path(request: &mut Request, path: &str) {
     let mut parts = request.uri().clone().into_parts();
     let target = request.uri().query().map_or_else(|| path.to_owned(), |query| format!("{path}?{query}"));

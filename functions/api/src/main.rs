@@ -1,3 +1,5 @@
+//! The entry point of the API function on AWS Lambda.
+
 use std::convert::Infallible;
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -19,14 +21,15 @@ fn main() -> ExitCode {
         }
         let app =
             &App::new(Api { pipeline, sealer: Arc::new(sealer), guard, admin_keys, portal, totals: None });
-        let handler = |request: Request| async { Ok::<_, Infallible>(app.answer(as_sent(request)).await) };
+        let handler =
+            |request: Request| async { Ok::<_, Infallible>(app.answer(with_raw_path(request)).await) };
         lambda_http::run(service_fn(handler)).await
     })
 }
 
-/// The HTTP API is reported to decode a path before it hands it over, and `lambda_http` then parses that as
-/// a URL. The tenant `acme#eu` would become `acme`, so the path is put together again from the raw one.
-fn as_sent(request: Request) -> axum::extract::Request {
+/// API Gateway's HTTP API is reported to decode the path before passing it on, and `lambda_http` then parses it as a
+/// URL. The tenant `acme#eu` would become `acme`, so the path is rebuilt from the raw path.
+fn with_raw_path(request: Request) -> axum::extract::Request {
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"/%-_.~".contains(&byte);
     let encode = |byte| if is_plain(byte) { char::from(byte).into() } else { format!("%{byte:02X}") };
     let path: String = request.raw_http_path().bytes().map(encode).collect();

@@ -1,9 +1,9 @@
-//! The fields that steer delivery, and which of them go together.
+//! Editing the fields that control delivery (ordering, rate limit and filter), and checking that they are compatible.
 
 use hookwright_model::{Filter, Mode, Ordering, limits};
 use serde_json::value::RawValue;
 
-use super::destination::not_for_an_inbox;
+use super::destination::invalid_for_inbox;
 use super::{LoadedWebhook, WebhookInput};
 use crate::http::problem::at;
 use crate::{Problem, Result};
@@ -29,7 +29,7 @@ fn is_current(given: Option<&RawValue>, stored: Option<&Filter>) -> bool {
 }
 
 impl LoadedWebhook {
-    /// `has_new_rules` says that the webhook is new, or has been given another profile.
+    /// `has_new_rules` is true if the webhook is new or its profile has changed.
     pub(super) fn set_controls(&mut self, input: &WebhookInput, has_new_rules: bool) -> Result<()> {
         let webhook = &mut self.webhook;
         let before = (webhook.ordering, webhook.rate_limit);
@@ -43,8 +43,8 @@ impl LoadedWebhook {
         }
         if webhook.mode == Mode::Poll {
             return match (webhook.rate_limit, webhook.ordering) {
-                (Some(_), _) => Err(not_for_an_inbox("rate_limit")),
-                (_, Some(Ordering::FirstAttempt | Ordering::Strict)) => Err(not_for_an_inbox("ordering")),
+                (Some(_), _) => Err(invalid_for_inbox("rate_limit")),
+                (_, Some(Ordering::FirstAttempt | Ordering::Strict)) => Err(invalid_for_inbox("ordering")),
                 _ => Ok(()),
             };
         }
@@ -55,7 +55,7 @@ impl LoadedWebhook {
         {
             return Err(Problem::invalid(
                 "rate_limit",
-                "it cannot go with `first_attempt` ordering; set `ordering` to `strict` or `none`",
+                "it cannot be combined with `first_attempt` ordering; set `ordering` to `strict` or `none`",
             ));
         }
         Ok(())

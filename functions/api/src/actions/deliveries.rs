@@ -12,7 +12,8 @@ use crate::{Problem, Result};
 const TEST_WAIT: Span = Span::seconds(20);
 
 impl Scope {
-    /// Waits for the attempt, and returns the delivery as it is by then.
+    /// Sends a test event and waits for its attempt. After `TEST_WAIT`, the delivery is returned even if it is
+    /// pending.
     pub async fn send_test(&self, webhook: &Webhook, event_type: Option<EventType>) -> Result<Delivery> {
         let store = self.store();
         let subscribers = Subscribers::read(store, &self.tenant.id)
@@ -47,7 +48,7 @@ impl Scope {
         }
     }
 
-    /// Starts a finished delivery again. With `early`, it may also be one that is waiting for an automatic retry.
+    /// Restarts a finished delivery. With `early`, a delivery that is waiting for an automatic retry is accepted too.
     pub async fn retry(&self, webhook_id: &str, id: &str, early: bool) -> Result<Delivery> {
         let webhook = self.webhook(webhook_id).await?;
         let delivery = self.delivery(&webhook, id).await?;
@@ -57,14 +58,15 @@ impl Scope {
         }
         let ordering = webhook.ordering_under(&*self.profile_of(&webhook).await?);
         let refusal =
-            "This delivery has not finished; wait for its next attempt, or bring that forward with `early`.";
+            "This delivery has not finished; wait for its next attempt, or set `early` to retry it now.";
         self.change_delivery(&webhook, delivery, Input::Retried { early, ordering }, refusal).await
     }
 
     /// Cancels a delivery that has an attempt due. In a strict queue, the next delivery then goes out.
     pub async fn skip(&self, webhook_id: &str, id: &str) -> Result<Delivery> {
         let webhook = self.webhook(webhook_id).await?;
-        let refusal = "This delivery has no attempt due, so it holds nothing up and cannot be skipped.";
+        let refusal =
+            "This delivery has no attempt due, so it is not blocking anything and cannot be skipped.";
         self.change_delivery(&webhook, self.delivery(&webhook, id).await?, Input::Skipped, refusal).await
     }
 

@@ -17,7 +17,7 @@ pub struct Dropped {
 }
 
 impl Dropped {
-    /// The fields that held them.
+    /// The names of the fields that held the dropped credentials.
     pub fn fields(&self) -> Vec<String> {
         let headers = self.headers.iter().map(|name| format!("headers.{name}"));
         self.url.then(|| "url".to_owned()).into_iter().chain(headers).collect()
@@ -86,7 +86,8 @@ impl Scope {
         };
         if let Some(given) = &input.headers {
             let mut given = given.clone().unwrap_or_default();
-            // A mask asks for the stored value, which is gone. Any other header is given again, or removed on purpose.
+            // A masked value refers to a stored value, which has been dropped. Any other header was either sent again
+            // or removed on purpose.
             let is_masked = |name: &str, value: &str, other: &str| {
                 value.trim() == Credentials::MASK && name.trim().eq_ignore_ascii_case(other)
             };
@@ -102,14 +103,14 @@ impl Scope {
 impl LoadedWebhook {
     fn make_inbox(&mut self, url: Option<&str>, input: &WebhookInput) -> Result<()> {
         if url.is_some() {
-            return Err(Problem::invalid("url", "an inbox has none (`mode` is `poll`); leave it out"));
+            return Err(Problem::invalid("url", "an inbox has no URL (`mode` is `poll`); leave it out"));
         }
         let has_headers = match &input.headers {
             Some(given) => given.as_ref().is_some_and(|given| !given.is_empty()),
             None => self.header_names().next().is_some(),
         };
         if has_headers {
-            return Err(not_for_an_inbox("headers"));
+            return Err(invalid_for_inbox("headers"));
         }
         self.destination = Destination::Inbox;
         Ok(())
@@ -121,10 +122,10 @@ impl LoadedWebhook {
         given: &IndexMap<String, String>,
         stored: &IndexMap<String, String>,
     ) -> Result<IndexMap<String, String>> {
-        let past_limit =
-            || Problem::invalid("headers", "a webhook can have at most 20 headers, and 8 KiB together");
+        let over_limit =
+            || Problem::invalid("headers", "a webhook can have at most 20 headers, and 8 KiB in total");
         if given.len() > limits::HEADERS {
-            return Err(past_limit());
+            return Err(over_limit());
         }
         let mut headers = IndexMap::new();
         for (name, value) in given {
@@ -155,12 +156,12 @@ impl LoadedWebhook {
         }
         if headers.iter().map(|(name, value)| name.len() + value.len()).sum::<usize>() > limits::HEADERS_BYTES
         {
-            return Err(past_limit());
+            return Err(over_limit());
         }
         Ok(headers)
     }
 }
 
-pub(super) fn not_for_an_inbox(field: &str) -> Problem {
-    Problem::invalid(field, "it means nothing for an inbox (`mode` is `poll`); set it to null")
+pub(super) fn invalid_for_inbox(field: &str) -> Problem {
+    Problem::invalid(field, "it does not apply to an inbox (`mode` is `poll`); set it to null")
 }

@@ -1,77 +1,14 @@
-//! Laying a request's fields over a webhook, and checking each.
+//! Applying a request's fields to a webhook, and validating each one.
 
-use hookwright_model::{EventPattern, Mode, Ordering, ProfileName, Rate, WebhookId, limits};
-use indexmap::IndexMap;
-use serde::{Deserialize, Serialize};
-use serde_json::value::RawValue;
-use utoipa::ToSchema;
+use hookwright_model::{EventPattern, limits};
 
-use super::{Dropped, LoadedWebhook, Scope, fields};
-use crate::http::body::{Given, given};
+use super::{Dropped, LoadedWebhook, Scope, WebhookInput, fields};
 use crate::http::problem::at;
 use crate::{Problem, Result};
 
-/// A second signature, for receivers that are moving to it.
-#[derive(Clone, Copy, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum AlsoSign {
-    Standard,
-}
-
-/// Only the fields that are given change, and `null` clears one.
-#[derive(Default, Deserialize, ToSchema)]
-#[serde(default, deny_unknown_fields)]
-#[schema(example = json!({"url": "https://example.com/webhooks", "name": "Billing", "events": ["invoice.*"]}))]
-pub struct WebhookInput {
-    /// On creation, with the admin key: the id that an existing subscription has.
-    #[schema(value_type = Option<String>)]
-    pub id: Option<WebhookId>,
-    /// Required, unless `mode` is `poll`. Credentials in it are sent as basic auth. Unless the admin key makes
-    /// the change, a new origin drops the stored credentials and headers that are not given again.
-    #[schema(max_length = 2048)]
-    pub url: Option<String>,
-    #[serde(deserialize_with = "given")]
-    #[schema(value_type = Option<String>, max_length = 200)]
-    pub name: Given<String>,
-    /// The types that it gets: all, if left out. `invoice.*` matches a prefix.
-    #[serde(deserialize_with = "given")]
-    #[schema(value_type = Option<Vec<String>>)]
-    pub events: Given<Vec<EventPattern>>,
-    pub enabled: Option<bool>,
-    /// Kept if this request disables the webhook.
-    pub disabled_reason: Option<String>,
-    /// Sent with each request. They replace the earlier ones, and a masked value stays as it was.
-    #[serde(deserialize_with = "given")]
-    #[schema(value_type = Option<std::collections::HashMap<String, String>>)]
-    pub headers: Given<IndexMap<String, String>>,
-    /// On creation, where the profile allows it or with the admin key. Otherwise one is generated.
-    pub secret: Option<String>,
-    /// With the admin key: a profile in place of the tenant's.
-    #[serde(deserialize_with = "given")]
-    #[schema(value_type = Option<String>)]
-    pub profile: Given<ProfileName>,
-    #[serde(deserialize_with = "given")]
-    #[schema(value_type = Option<AlsoSign>)]
-    pub also_sign: Given<AlsoSign>,
-    /// In place of the profile's.
-    #[serde(deserialize_with = "given")]
-    #[schema(value_type = Option<Ordering>)]
-    pub ordering: Given<Ordering>,
-    /// The most requests a second. It cannot go with `first_attempt` ordering.
-    #[serde(deserialize_with = "given")]
-    #[schema(value_type = Option<u32>, minimum = 1, maximum = 10000)]
-    pub rate_limit: Given<Rate>,
-    /// An Amazon EventBridge pattern, matched against `{type, attributes, data}` when an event is published.
-    #[serde(deserialize_with = "given")]
-    #[schema(value_type = Option<Object>, example = json!({"data": {"amount": [{"numeric": [">=", 100]}]}}))]
-    pub filter: Given<Box<RawValue>>,
-    /// With `poll` it has no URL, and deliveries wait in its inbox.
-    pub mode: Option<Mode>,
-}
-
 impl Scope {
-    /// A field that is left out, or given with the value that it has, is not checked again. So a later change of
-    /// the profile never locks a webhook, and the response to a GET can always be sent back.
+    /// A field that is omitted or unchanged is not validated again. So a later change to the profile never makes a
+    /// webhook impossible to edit, and the response to a GET can always be sent back.
     pub(super) async fn edit(
         &self,
         loaded: &mut LoadedWebhook,
@@ -113,7 +50,7 @@ impl Scope {
             }
             Some(false) if loaded.webhook.is_enabled() => {
                 let reason = fields::label("disabled_reason", input.disabled_reason.as_deref())?;
-                loaded.webhook.disabled = reason.or_else(|| Some("Disabled by hand.".into()));
+                loaded.webhook.disabled = reason.or_else(|| Some("Disabled manually.".into()));
             }
             _ => {}
         }
@@ -137,10 +74,12 @@ impl LoadedWebhook {
                 return refuse("under this profile a webhook must name at least one event type");
             }
             (Some(0), false) => {
-                return refuse("an empty list would get nothing; name a type, or leave it out to get all");
+                return refuse(
+                    "an empty list would match no events; name a type, or leave it out to get all types",
+                );
             }
             (Some(count), _) if count > limits::EVENT_PATTERNS => {
-                return refuse("name at most 200; `invoice.*` matches a prefix");
+                return refuse("list at most 200 event types; `invoice.*` matches a prefix");
             }
             _ => {}
         }

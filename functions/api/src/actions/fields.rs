@@ -1,11 +1,11 @@
-//! Checks on fields that more than one kind of record has.
+//! Validation of fields that several kinds of record share.
 
 use hookwright_model::{Attributes, limits, text};
 use serde_json::value::RawValue;
 
 use crate::{Problem, Result};
 
-/// A name for people. One that is blank is none.
+/// Validates a display name. A blank name becomes `None`.
 pub fn label(field: &str, text: Option<&str>) -> Result<Option<String>> {
     let Some(text) = text.map(str::trim).filter(|text| !text.is_empty()) else { return Ok(None) };
     if text.chars().count() > limits::NAME_CHARS || text.contains(char::is_control) {
@@ -19,16 +19,16 @@ pub fn label(field: &str, text: Option<&str>) -> Result<Option<String>> {
 
 pub fn attributes(json: Option<&RawValue>) -> Result<Attributes> {
     let Some(json) = json.map(RawValue::get) else { return Ok(Attributes::new()) };
-    let past_limit = || Problem::invalid("attributes", "use at most 50 attributes, and 8 KiB together");
-    // Before parsing, since parsed values can take many times their text's size.
+    let over_limit = || Problem::invalid("attributes", "use at most 50 attributes, and 8 KiB in total");
+    // The size is checked before parsing, because parsed values can take many times the memory of their text.
     if json.len() > limits::ATTRIBUTES_BYTES {
-        return Err(past_limit());
+        return Err(over_limit());
     }
     let attributes: Attributes = serde_json::from_str(json).map_err(|_| {
         Problem::invalid("attributes", "use an object whose values are strings, numbers or booleans")
     })?;
     if attributes.len() > limits::ATTRIBUTES {
-        return Err(past_limit());
+        return Err(over_limit());
     }
     match attributes.iter().find(|(_, value)| value.is_array() || value.is_object()) {
         Some((name, _)) => Err(Problem::invalid(

@@ -1,4 +1,4 @@
-//! The inbox of a webhook that is polled.
+//! Listing and acknowledging the deliveries of a webhook in `poll` mode.
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 use hookwright_model::machine::Input;
@@ -17,7 +17,7 @@ use crate::{Problem, Result};
 
 const MAX_CONCURRENT: usize = 32;
 
-/// A delivery that has not been acknowledged, with the request that a push would have made just now.
+/// An unacknowledged delivery, with the headers and body that would be sent if it were pushed now.
 #[derive(Serialize, ToSchema)]
 pub struct InboxItem {
     pub id: String,
@@ -26,7 +26,7 @@ pub struct InboxItem {
     created_at: Timestamp,
     #[schema(value_type = std::collections::HashMap<String, String>)]
     headers: IndexMap<String, String>,
-    /// As text, since the signature is of these very bytes.
+    /// The body is a string because the signature covers these exact bytes.
     body: String,
 }
 
@@ -47,13 +47,13 @@ impl Scope {
         match webhook.mode {
             Mode::Poll => Ok(()),
             Mode::Push => {
-                Err(Problem::conflict("this webhook is pushed to, and has no inbox; set it to `poll`")
+                Err(Problem::conflict("this webhook is in `push` mode, so it has no inbox; set it to `poll`")
                     .at("mode"))
             }
         }
     }
 
-    /// `None` if its event has been erased.
+    /// Returns `None` if the delivery's event has been erased.
     pub async fn inbox_item(&self, loaded: &LoadedWebhook, delivery: Delivery) -> Result<Option<InboxItem>> {
         let store = self.store();
         let Some(contents) = store.contents(&delivery).await? else { return Ok(None) };
@@ -76,7 +76,7 @@ impl Scope {
         }))
     }
 
-    /// Says how many were in the inbox. The others are passed over, so that it is safe to repeat.
+    /// Returns how many of the deliveries were in the inbox. The others are ignored, so the call is idempotent.
     pub async fn acknowledge(&self, webhook: &Stored<Webhook>, ids: &[DeliveryId]) -> Result<usize> {
         if ids.len() > limits::ACKNOWLEDGEMENTS {
             return Err(Problem::invalid("ids", "acknowledge at most 1,000 at once"));

@@ -1,13 +1,27 @@
-//! A tenant's keys.
+//! Creating, listing, looking up and revoking a tenant's API keys.
 
 use hookwright_model::{TenantId, TenantKey, limits};
+use sha2::{Digest, Sha256};
 
 use super::fields;
-use crate::http::auth::{TENANT_KEY_PREFIX, hash};
 use crate::{Api, Problem, Result};
 
+const TENANT_KEY_PREFIX: &str = "hwt_";
+
+fn hash(key: &str) -> String {
+    hex::encode(Sha256::digest(key))
+}
+
 impl Api {
-    /// Newest first.
+    /// Returns `None` if `text` is not a current tenant key.
+    pub(crate) async fn find_tenant_key(&self, text: &str) -> Result<Option<TenantKey>> {
+        if !text.starts_with(TENANT_KEY_PREFIX) {
+            return Ok(None);
+        }
+        Ok(self.store().key_by_hash(&hash(text)).await?)
+    }
+
+    /// Returns the tenant's keys, newest first.
     pub(crate) async fn tenant_keys(&self, id: &TenantId) -> Result<Vec<TenantKey>> {
         Ok(self.store().tenant_keys(id).await?)
     }

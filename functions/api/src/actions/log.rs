@@ -11,7 +11,7 @@ use crate::{Problem, Result};
 
 pub struct DeliveryDetails {
     pub delivery: Delivery,
-    /// Oldest first, each with its number.
+    /// The attempts with their numbers, oldest first.
     pub attempts: Vec<(u32, Attempt)>,
     /// The URL and request of the latest attempt, if they were asked for and the event still exists.
     pub request: Option<(String, Rendered)>,

@@ -1,4 +1,6 @@
-//! What can be done, with every rule. The routes and the portal both come through here.
+//! The API's operations and the rules that they enforce, shared by the routes and the portal.
+//!
+//! Only this module can reach the store.
 
 mod batch;
 mod controls;
@@ -17,10 +19,13 @@ mod replay;
 mod scope;
 mod secrets;
 mod tenants;
+mod webhook_input;
 mod webhooks;
 
+use hookwright_model::Time;
+use hookwright_store::{Random, Store};
+
 pub use destination::Dropped;
-pub use edit::{AlsoSign, WebhookInput};
 pub use events::EventDetails;
 pub use fields::idempotency_key;
 pub use inbox::InboxItem;
@@ -31,11 +36,28 @@ pub use replay::{Range, Replayed};
 pub use scope::{LoadedWebhook, Role, Scope};
 pub use secrets::Rotation;
 pub use tenants::TenantInput;
+pub use webhook_input::{AlsoSign, WebhookInput};
 
-/// The steps of a job that a request takes itself: about a thousand rows.
-const STEPS: usize = 11;
+use crate::Api;
 
-/// Strict deliveries join their line one at a time, so a request has time for fewer.
+impl Api {
+    fn store(&self) -> &Store {
+        &self.pipeline.store
+    }
+
+    pub(crate) fn now(&self) -> Time {
+        self.store().now()
+    }
+
+    pub(crate) fn random(&self) -> &dyn Random {
+        &*self.store().random
+    }
+}
+
+/// How many steps of a job (about a thousand rows) a request runs before it leaves the rest to the background.
+const INLINE_JOB_STEPS: usize = 11;
+
+/// Deliveries join a strict queue one at a time, so a request has time for fewer steps.
 fn replay_steps(ordering: hookwright_model::Ordering) -> usize {
-    if ordering == hookwright_model::Ordering::Strict { 3 } else { STEPS }
+    if ordering == hookwright_model::Ordering::Strict { 3 } else { INLINE_JOB_STEPS }
 }

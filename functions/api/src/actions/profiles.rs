@@ -1,4 +1,4 @@
-//! The operator's own profiles. An edit makes a new revision of the profile and of all that extend it.
+//! Managing custom profiles. An edit creates a new revision of the profile and of every profile that extends it.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -11,10 +11,10 @@ use hookwright_store::{ProfileHead, ProfileHeads};
 
 use crate::{Api, Problem, Result};
 
-/// An edit is one transaction, and DynamoDB's takes 100 rows.
-const MOST_AT_ONCE: usize = 99;
+/// An edit is one transaction, and a DynamoDB transaction holds at most 100 rows.
+const MAX_PROFILES_PER_EDIT: usize = 99;
 
-/// A profile as it is now. A preset has no head.
+/// The current state of a profile. `head` is `None` for a preset.
 pub struct ProfileRecord {
     pub name: ProfileName,
     pub head: Option<ProfileHead>,
@@ -23,15 +23,15 @@ pub struct ProfileRecord {
 }
 
 impl From<ProfileError> for Problem {
-    fn from(fault: ProfileError) -> Self {
-        Self::new(StatusCode::BAD_REQUEST, fault.to_string())
+    fn from(error: ProfileError) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, error.to_string())
     }
 }
 
-fn require_own(name: &ProfileName) -> Result<()> {
+fn require_custom(name: &ProfileName) -> Result<()> {
     match preset(name) {
         Some(_) => Err(Problem::conflict(format!(
-            "`{name}` is a preset, and never changes; make another that `extends` it."
+            "`{name}` is a preset and cannot be changed; create a profile that `extends` it."
         ))),
         None => Ok(()),
     }
@@ -60,20 +60,20 @@ impl Api {
     }
 
     pub(crate) async fn apply_profile(&self, name: &ProfileName, source: &Source) -> Result<ProfileRecord> {
-        require_own(name)?;
+        require_custom(name)?;
         let mut retries = self.store().retries();
         loop {
             let heads = self.store().profile_heads().await?;
             let parent = self.parent(&heads, name, source).await?;
-            let family = self.resolve_family(&heads, name, source, parent).await?;
+            let affected = self.resolve_with_descendants(&heads, name, source, parent).await?;
             let mut changed = Vec::new();
-            for member in &family {
-                changed.push(self.revise(&heads, member).await?);
+            for record in &affected {
+                changed.push(self.revise(&heads, record).await?);
             }
             let head = changed.first().cloned();
             changed.retain(|head| heads.head(&head.name) != Some(head));
             if changed.is_empty() || self.store().save_heads(&heads, &changed).await?.is_done() {
-                return family
+                return affected
                     .into_iter()
                     .next()
                     .map(|own| ProfileRecord { head, ..own })
@@ -112,56 +112,59 @@ impl Api {
         Ok(Some(self.profile_record(heads, parent).await?.profile))
     }
 
-    /// The profile itself, and then all that extend it, each resolved afresh.
-    async fn resolve_family(
+    /// Resolves the profile and then every profile that extends it, directly or indirectly. The profile itself is
+    /// first.
+    async fn resolve_with_descendants(
         &self,
         heads: &ProfileHeads,
         name: &ProfileName,
         source: &Source,
         parent: Option<Arc<Profile>>,
     ) -> Result<Vec<ProfileRecord>> {
-        let mut family = Vec::new();
+        let mut affected = Vec::new();
         let mut waiting = VecDeque::from([(name.clone(), source.clone(), parent)]);
-        while let Some((member, source, parent)) = waiting.pop_front() {
+        while let Some((current, source, parent)) = waiting.pop_front() {
             let inherited: Option<&Settings> = parent.as_ref().map(|parent| &parent.settings);
-            let profile = Arc::new(source.resolve(inherited).map_err(|fault| match member == *name {
-                true => Problem::from(fault),
-                false => Problem::conflict(format!("This would break `{member}`, which extends it: {fault}")),
+            let profile = Arc::new(source.resolve(inherited).map_err(|error| match current == *name {
+                true => Problem::from(error),
+                false => {
+                    Problem::conflict(format!("This would break `{current}`, which extends it: {error}"))
+                }
             })?);
-            for child in heads.all.iter().filter(|head| head.extends.as_ref() == Some(&member)) {
+            for child in heads.all.iter().filter(|head| head.extends.as_ref() == Some(&current)) {
                 waiting.push_back((
                     child.name.clone(),
                     self.store().source(child).await?,
                     Some(profile.clone()),
                 ));
             }
-            family.push(ProfileRecord { name: member, head: None, source, profile });
-            if family.len() > MOST_AT_ONCE {
+            affected.push(ProfileRecord { name: current, head: None, source, profile });
+            if affected.len() > MAX_PROFILES_PER_EDIT {
                 return Err(Problem::conflict(
-                    "An edit can reach at most 99 profiles through `extends`; point some at a copy.",
+                    "An edit can affect at most 99 profiles through `extends`; make some of them extend a copy.",
                 ));
             }
         }
-        Ok(family)
+        Ok(affected)
     }
 
-    /// Stores its revision, and returns the head that would name it.
-    async fn revise(&self, heads: &ProfileHeads, member: &ProfileRecord) -> Result<ProfileHead> {
-        let digest = self.store().add_revision(&member.source, &member.profile.settings).await?;
-        let (before, now) = (heads.head(&member.name), self.store().now());
+    /// Stores the profile's revision, and returns the head that would make it current.
+    async fn revise(&self, heads: &ProfileHeads, record: &ProfileRecord) -> Result<ProfileHead> {
+        let digest = self.store().add_revision(&record.source, &record.profile.settings).await?;
+        let (before, now) = (heads.head(&record.name), self.store().now());
         Ok(before.filter(|before| before.digest == digest).cloned().unwrap_or_else(|| ProfileHead {
-            name: member.name.clone(),
+            name: record.name.clone(),
             number: before.map_or(1, |before| before.number + 1),
             digest,
-            extends: member.source.extends.clone(),
-            mount: member.profile.settings.webhooks.mount.clone(),
+            extends: record.source.extends.clone(),
+            mount: record.profile.settings.webhooks.mount.clone(),
             created_at: before.map_or(now, |before| before.created_at),
             updated_at: now,
         }))
     }
 
     pub(crate) async fn delete_profile(&self, name: &ProfileName) -> Result<()> {
-        require_own(name)?;
+        require_custom(name)?;
         let in_use =
             |user: String| Problem::conflict(format!("`{name}` is in use by {user}; change that first."));
         let mut retries = self.store().retries();

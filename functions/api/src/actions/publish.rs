@@ -17,22 +17,23 @@ use crate::{Api, Problem, Result};
 #[serde(deny_unknown_fields)]
 #[schema(example = json!({"tenant_id": "acme", "type": "invoice.paid", "data": {"id": "in_1", "amount": 1200}}))]
 pub struct EventInput<'a> {
-    /// It may come as the `Tenant-Id` header instead.
+    /// The tenant. It can be sent in the `Tenant-Id` header instead.
     #[schema(value_type = Option<String>)]
     pub tenant_id: Option<TenantId>,
     #[schema(value_type = String)]
     r#type: EventType,
-    /// Any JSON value, up to 1 MiB and 128 levels deep. It is delivered as these very bytes.
+    /// Any JSON value, up to 1 MiB and 128 levels deep. It is delivered byte for byte.
     #[serde(borrow)]
     #[schema(value_type = Value)]
     data: &'a RawValue,
-    /// When it happened. The time of acceptance, unless given.
+    /// When the event happened. The default is the time at which it is accepted.
     timestamp: Option<Timestamp>,
-    /// Values that the profile puts in a body or a header. They overlay the tenant's.
+    /// Values that the profile can put in the body or a header. They override the tenant's attributes of the same
+    /// name.
     #[serde(borrow)]
     #[schema(value_type = Option<Object>)]
     attributes: Option<&'a RawValue>,
-    /// A repeat with the same key gets the first answer, and sends nothing more.
+    /// A repeated request with the same key gets the original response, and nothing is sent again.
     pub idempotency_key: Option<String>,
     /// Derived from a batch's `Idempotency-Key` header, for an event that has no key of its own.
     #[serde(skip)]
@@ -53,7 +54,7 @@ impl<'a> EventInput<'a> {
         if data.len() > limits::DATA_BYTES {
             return Err(Problem::new(
                 StatusCode::PAYLOAD_TOO_LARGE,
-                "it can be at most 1 MiB; send a link to the rest",
+                "it can be at most 1 MiB; send a link to larger data instead",
             )
             .at("data"));
         }

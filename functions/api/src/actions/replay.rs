@@ -8,9 +8,9 @@ use super::{LoadedWebhook, Scope, replay_steps};
 use crate::http::timestamp::Timestamp;
 use crate::{Problem, Result};
 
-const JOBS_PAGE: usize = 500;
+const JOBS_PAGE_SIZE: usize = 500;
 
-/// A range of the times at which events were accepted. Both ends are included.
+/// A time range, which selects events by when they were accepted. Both ends are inclusive.
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(example = json!({"since": "2026-01-31T00:00:00Z"}))]
@@ -23,7 +23,7 @@ pub struct Range {
 pub struct Replayed {
     /// How many deliveries have been restarted so far.
     pub replayed: u64,
-    /// If false, the rest follow in the background.
+    /// If false, the replay continues in the background.
     pub done: bool,
 }
 
@@ -54,7 +54,7 @@ impl Scope {
     pub async fn replay_progress(&self, webhook: &Webhook) -> Result<Replayed> {
         let (mut progress, mut after) = (Replayed { replayed: 0, done: true }, None);
         loop {
-            let jobs = self.store().jobs(after, JOBS_PAGE).await?;
+            let jobs = self.store().jobs(after, JOBS_PAGE_SIZE).await?;
             for job in &jobs {
                 if let Task::Replay(replay) = &job.task
                     && replay.log == webhook.log
@@ -62,7 +62,7 @@ impl Scope {
                     progress = Replayed { replayed: progress.replayed + replay.replayed, done: false };
                 }
             }
-            let Some(last) = jobs.get(JOBS_PAGE - 1) else { return Ok(progress) };
+            let Some(last) = jobs.get(JOBS_PAGE_SIZE - 1) else { return Ok(progress) };
             after = Some(last.id);
         }
     }

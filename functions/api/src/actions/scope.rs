@@ -1,4 +1,4 @@
-//! One tenant, as one caller may see it.
+//! Access to one tenant's data, limited to what the caller may see.
 //!
 //! Every route and every portal page gets a tenant's webhooks from here, so this is the one place that decides
 //! which of them the caller can see.
@@ -19,7 +19,7 @@ pub enum Role {
     Admin,
     /// The operator, in a tenant's portal.
     OperatorInPortal,
-    /// A tenant's key or portal session. The tag keeps it from working for a later tenant with the same id.
+    /// A tenant's key or portal session. The instance id stops it from working for a later tenant with the same id.
     Tenant(InstanceId),
 }
 
@@ -52,7 +52,7 @@ impl LoadedWebhook {
 impl Scope {
     pub async fn read(api: &Arc<Api>, id: &TenantId, role: Role) -> Result<Self> {
         let tenant = api.tenant(id).await?;
-        if matches!(role, Role::Tenant(tag) if tag != tenant.instance) {
+        if matches!(role, Role::Tenant(instance) if instance != tenant.instance) {
             return Err(Problem::missing("tenant", id));
         }
         let profile = api.store().profile_in_use(&tenant.profile).await?.profile;
@@ -92,7 +92,7 @@ impl Scope {
     pub(super) async fn tenant_webhooks(&self) -> Result<TenantWebhooks> {
         let tenant_webhooks = self.store().tenant_webhooks(&self.tenant.id).await?;
         tenant_webhooks
-            .filter(|tenant_webhooks| tenant_webhooks.tenant.instance == self.tenant.instance)
+            .filter(|found| found.tenant.instance == self.tenant.instance)
             .ok_or_else(|| Problem::missing("tenant", &self.tenant.id))
     }
 
@@ -106,10 +106,10 @@ impl Scope {
     }
 
     pub async fn load_webhook(&self, id: &str) -> Result<LoadedWebhook> {
-        self.open(self.webhook(id).await?.value).await
+        self.unseal(self.webhook(id).await?.value).await
     }
 
-    pub(super) async fn open(&self, mut webhook: Webhook) -> Result<LoadedWebhook> {
+    pub(super) async fn unseal(&self, mut webhook: Webhook) -> Result<LoadedWebhook> {
         let mut credentials = self.api.sealer.open(&webhook)?;
         let destination = Destination::take(&webhook, &mut credentials).map_err(Error::Unreadable)?;
         // A row of format 1 can still have a token in its URL.
@@ -122,7 +122,7 @@ impl Scope {
         self.may_manage()?;
         let mut webhooks = self.tenant_webhooks().await?.webhooks;
         webhooks.sort_by_key(|webhook| std::cmp::Reverse(webhook.created_at));
-        let mut all = try_join_all(webhooks.into_iter().map(|webhook| self.open(webhook.value))).await?;
+        let mut all = try_join_all(webhooks.into_iter().map(|webhook| self.unseal(webhook.value))).await?;
         all.retain(|loaded| !self.is_hidden_by(&loaded.profile));
         Ok(all)
     }

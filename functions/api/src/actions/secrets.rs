@@ -1,4 +1,4 @@
-//! A webhook's signing secret.
+//! Generating, viewing and rotating a webhook's signing secret.
 
 use hookwright_model::profile::Algorithm;
 use hookwright_model::{Span, limits};
@@ -13,9 +13,11 @@ use crate::{Problem, Result};
 #[serde(deny_unknown_fields)]
 #[schema(example = json!({"overlap": "24h"}))]
 pub struct Rotation {
-    /// Where the profile allows it, or with the admin key. Otherwise one is generated.
+    /// The new secret. It can be set only if the profile allows it or with the admin key. By default one is
+    /// generated.
     pub secret: Option<String>,
-    /// How long the old secret signs too, such as `24h` or `0s`. The profile's, unless given.
+    /// How long requests are also signed with the old secret, such as `24h` or `0s`. The default comes from the
+    /// profile.
     #[schema(value_type = Option<String>)]
     pub overlap: Option<Span>,
 }
@@ -35,15 +37,15 @@ impl Scope {
         let mut retries = self.store().retries();
         loop {
             let before = self.webhook(id).await?;
-            let mut loaded = self.open(before.value.clone()).await?;
+            let mut loaded = self.unseal(before.value.clone()).await?;
             let overlap = loaded.overlap(rotation.overlap)?;
             let secret = self.new_secret(&loaded, rotation.secret.as_deref())?;
-            // A repeat of the request must not end the overlap that the first began.
+            // Repeating the request must not end the overlap that the first request started.
             if secret == loaded.credentials.secret {
                 return Ok(loaded);
             }
             let old = std::mem::replace(&mut loaded.credentials.secret, secret);
-            // A receiver may still have a secret from before the last rotation, as after a second click.
+            // A receiver may still use a secret from before the last rotation, for example after a double click.
             let (previous, end) = (&mut loaded.credentials.previous, self.store().now() + overlap);
             previous.insert(0, (old, end));
             previous.iter_mut().for_each(|(_, until)| *until = end.min(*until));
@@ -78,7 +80,7 @@ impl LoadedWebhook {
             (asked, true) => Ok(asked.unwrap_or(self.profile.settings.secret.overlap)),
             (None | Some(Span::ZERO), false) => Ok(Span::ZERO),
             (Some(_), false) => refuse(
-                "this profile's header has room for one signature, so the new secret signs at once; leave it out",
+                "this profile's header has room for one signature, so the new secret takes effect immediately; leave it out",
             ),
         }
     }

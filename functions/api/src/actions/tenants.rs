@@ -1,4 +1,4 @@
-//! Making, changing and erasing tenants.
+//! Creating, updating and deleting tenants.
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 use hookwright_model::profile::presets;
@@ -9,37 +9,37 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
-use super::{STEPS, fields};
-use crate::http::body::{Given, given};
+use super::{INLINE_JOB_STEPS, fields};
+use crate::http::body::{Patch, patch};
 use crate::{Api, Problem, Result};
 
 const MAX_CONCURRENT: usize = 16;
 
-/// Only the fields that are given change.
+/// The fields of a tenant. Omitted fields are left unchanged.
 #[derive(Default, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 #[schema(example = json!({"name": "Acme Inc.", "profile": "standard"}))]
 pub struct TenantInput {
-    #[serde(deserialize_with = "given")]
+    #[serde(deserialize_with = "patch")]
     #[schema(value_type = Option<String>, max_length = 200)]
-    name: Given<String>,
-    /// `standard` unless given.
+    name: Patch<String>,
+    /// The tenant's profile. The default is `standard`.
     #[schema(value_type = Option<String>)]
     profile: Option<ProfileName>,
-    /// Values that a profile can put in a body or a header. They replace the earlier ones.
-    #[serde(deserialize_with = "given")]
+    /// Values that a profile can put in the body or a header. They replace all existing attributes.
+    #[serde(deserialize_with = "patch")]
     #[schema(value_type = Option<Object>)]
-    attributes: Given<Box<RawValue>>,
-    /// The customer's plan. When false, no webhook can be created and nothing is sent.
+    attributes: Patch<Box<RawValue>>,
+    /// Whether the tenant's plan includes webhooks. When false, no webhook can be created and nothing is sent.
     webhooks_enabled: Option<bool>,
-    /// The most active webhooks, in place of the profile's limit.
-    #[serde(deserialize_with = "given")]
+    /// Maximum number of active webhooks. It overrides the profile's limit.
+    #[serde(deserialize_with = "patch")]
     #[schema(value_type = Option<u32>, maximum = 500)]
-    max_webhooks: Given<usize>,
+    max_webhooks: Patch<usize>,
 }
 
 impl Api {
-    /// The operator's own tenant is made when it is first named.
+    /// The operator's own tenant is created on first use.
     pub(crate) async fn tenant(&self, id: &TenantId) -> Result<Stored<Tenant>> {
         let mut found = self.store().tenant(id).await?;
         if found.is_none() && id.is_operator() {
@@ -49,7 +49,7 @@ impl Api {
         found.ok_or_else(|| no_tenant(id))
     }
 
-    /// Newest first, each with its position in the list.
+    /// Returns tenants newest first, each with its position in the list.
     pub(crate) async fn tenants(&self, after: Option<&str>, limit: usize) -> Result<Vec<(String, Tenant)>> {
         Ok(self.store().tenants(after, limit).await?)
     }
@@ -61,8 +61,8 @@ impl Api {
 
     /// The profile that a request's `profile` field names.
     pub(crate) async fn named_profile(&self, name: &ProfileName) -> Result<CurrentProfile> {
-        if let Some(contract) = self.store().current_profile(name).await? {
-            return Ok(contract);
+        if let Some(current) = self.store().current_profile(name).await? {
+            return Ok(current);
         }
         let heads = self.store().profile_heads().await?;
         let known =
@@ -82,9 +82,9 @@ impl Api {
             if before.as_deref() == Some(&tenant)
                 || store.save_tenant(before.as_ref(), &tenant).await?.is_done()
             {
-                // Also when nothing changed, so that repeating a request that failed here finishes it.
+                // This runs even if nothing changed, so that repeating a request that failed here completes it.
                 if before.is_some() && input.webhooks_enabled.is_some() {
-                    self.spread_plan(id).await?;
+                    self.copy_plan_to_webhooks(id).await?;
                 }
                 return Ok(tenant);
             }
@@ -114,8 +114,8 @@ impl Api {
         Ok(())
     }
 
-    /// Copies the plan to each webhook, until one read shows them all to agree.
-    async fn spread_plan(&self, id: &TenantId) -> Result<()> {
+    /// Copies `webhooks_enabled` to each webhook, and repeats until a single read shows that they all match.
+    async fn copy_plan_to_webhooks(&self, id: &TenantId) -> Result<()> {
         let store = self.store();
         let mut retries = self.store().retries();
         loop {
@@ -138,7 +138,7 @@ impl Api {
         }
     }
 
-    /// The tenant's own row goes last, so a request that fails midway can be repeated.
+    /// The tenant's own row is deleted last, so a request that fails midway can be repeated.
     pub(crate) async fn delete_tenant(&self, id: &TenantId) -> Result<()> {
         let (store, mut jobs) = (self.store(), Vec::<Job>::new());
         let mut retries = self.store().retries();
@@ -164,8 +164,8 @@ impl Api {
             let job = store.new_job(Task::EraseEvents(tenant_webhooks.tenant.instance));
             if store.delete_tenant(&tenant_webhooks.tenant, &job).await?.is_done() {
                 jobs.insert(0, job);
-                let steps = (STEPS / jobs.len()).max(3);
-                for job in jobs.iter_mut().take(STEPS) {
+                let steps = (INLINE_JOB_STEPS / jobs.len()).max(3);
+                for job in jobs.iter_mut().take(INLINE_JOB_STEPS) {
                     self.pipeline.begin(job, steps).await;
                 }
                 return Ok(());

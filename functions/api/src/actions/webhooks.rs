@@ -1,4 +1,4 @@
-//! Making, changing and deleting webhooks, within the tenant's plan.
+//! Creating, updating and deleting webhooks, within the limits of the tenant's plan.
 
 use hookwright_egress::Destination;
 use hookwright_model::{
@@ -7,11 +7,11 @@ use hookwright_model::{
 use hookwright_store::Stored;
 
 use super::plan::require_enabled;
-use super::{Dropped, LoadedWebhook, STEPS, Scope, WebhookInput, replay_steps};
+use super::{Dropped, INLINE_JOB_STEPS, LoadedWebhook, Scope, WebhookInput, replay_steps};
 use crate::{Problem, Result};
 
 impl Scope {
-    /// With `dry_run`, it makes every check and stores nothing.
+    /// With `dry_run`, the input is fully validated but nothing is stored.
     pub async fn create_webhook(&self, mut input: WebhookInput, dry_run: bool) -> Result<LoadedWebhook> {
         self.may_manage()?;
         require_enabled(self.plan())?;
@@ -20,12 +20,12 @@ impl Scope {
         }
 
         if input.id.as_ref().is_some_and(|id| [".", ".."].contains(&id.as_str())) {
-            return Err(Problem::invalid("id", "no URL can name it; use another"));
+            return Err(Problem::invalid("id", "`.` and `..` cannot be used in a URL path; use another id"));
         }
-        // Left out is the same as cleared here, so the profile's demands are checked.
+        // On creation an omitted field counts as cleared, so that the fields the profile requires are checked.
         input.name.get_or_insert(None);
         input.events.get_or_insert(None);
-        let (store, mut loaded) = (self.store(), self.blank());
+        let (store, mut loaded) = (self.store(), self.new_webhook());
         self.edit(&mut loaded, &input, true).await?;
         loaded.webhook.id =
             input.id.unwrap_or_else(|| loaded.profile.settings.ids.webhook.webhook_id(store.random.uid()));
@@ -35,7 +35,7 @@ impl Scope {
             let tenant_webhooks = self.tenant_webhooks().await?;
             if tenant_webhooks.webhooks.iter().any(|other| other.id == loaded.webhook.id) {
                 return Err(Problem::conflict(
-                    "a webhook has this id already; change that one, or use another id",
+                    "a webhook has this id already; update that one, or use another id",
                 )
                 .at("id"));
             }
@@ -59,7 +59,7 @@ impl Scope {
         let mut retries = self.store().retries();
         loop {
             let before = self.webhook(id).await?;
-            let mut loaded = self.open(before.value.clone()).await?;
+            let mut loaded = self.unseal(before.value.clone()).await?;
             if input.secret.as_ref().is_some_and(|secret| *secret != loaded.credentials.secret) {
                 return Err(Problem::invalid(
                     "secret",
@@ -88,7 +88,7 @@ impl Scope {
             self.count_job().await?;
             let mut job = self.store().new_job(Task::EraseLog(webhook.log));
             if self.store().delete_webhook(&webhook, &job).await?.is_done() {
-                self.api.pipeline.begin(&mut job, STEPS).await;
+                self.api.pipeline.begin(&mut job, INLINE_JOB_STEPS).await;
                 return Ok(());
             }
             retries.back_off().await?;
@@ -100,7 +100,8 @@ impl Scope {
         Ok(self.tenant_webhooks().await?.active())
     }
 
-    /// False if it lost a race. `counted` is the tenant as it was when its webhooks were counted.
+    /// Returns false if a concurrent write came first. `counted` is the tenant as it was when its webhooks were
+    /// counted.
     pub(super) async fn save(
         &self,
         before: Option<&Stored<Webhook>>,
@@ -125,7 +126,7 @@ impl Scope {
         Ok(is_saved)
     }
 
-    fn blank(&self) -> LoadedWebhook {
+    fn new_webhook(&self) -> LoadedWebhook {
         let store = self.store();
         let webhook = Webhook {
             id: self.profile.settings.ids.webhook.webhook_id(store.random.uid()),
@@ -156,7 +157,7 @@ impl Scope {
     }
 }
 
-/// The work that must follow a change: telling the operator, and applying it to deliveries that are waiting.
+/// The work that must follow a change: notifying the operator, and applying the change to waiting deliveries.
 fn tasks_after_change(before: &Webhook, loaded: &LoadedWebhook) -> Vec<Task> {
     let webhook = &loaded.webhook;
     let notification =

@@ -1,8 +1,8 @@
 //! Admission control: each kind of caller has its own share of the process.
 //!
 //! Every request carries an [`Admission`]. The extractors that check keys and portal sessions tell it who is
-//! calling, and until then the caller is [`Caller::Unknown`]. Nothing that a stranger or a tenant can use up
-//! is needed by the operator, and the operator never waits here.
+//! calling, and until then the caller is [`Caller::Unknown`]. The operator needs no resource that a tenant or an
+//! unauthenticated caller can exhaust, and never waits here.
 
 use std::sync::{Arc, OnceLock};
 
@@ -19,10 +19,10 @@ use crate::{Problem, Result};
 /// A body up to this size needs no budget, so an ordinary request works even when a budget is used up.
 const SMALL_BODY_BYTES: usize = 16 << 10;
 const OPERATOR_BUDGET_BYTES: usize = 48 << 20;
-/// All tenants share this.
+/// All tenants share this budget.
 const TENANT_BUDGET_BYTES: usize = 32 << 20;
 
-/// Whose share a request uses. It grants no access.
+/// Whose share of the process a request uses. It grants no access.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum Caller {
     #[default]
@@ -45,7 +45,7 @@ impl CallerCell {
     }
 }
 
-/// What the requests of one `App` compete for.
+/// The resources that the requests of one `App` compete for.
 pub struct Capacity {
     operator_bytes: Arc<Semaphore>,
     tenant_bytes: Arc<Semaphore>,
@@ -85,14 +85,14 @@ impl Admission {
     /// Records who is calling. A tenant's request then waits for one of that tenant's slots.
     pub async fn identify(&self, caller: Caller) -> Result<()> {
         self.caller.set(caller);
-        if let (Caller::Tenant(tag), None) = (caller, self.slot.get()) {
-            let slot = self.capacity.tenant_slots.acquire(tag).await?;
+        if let (Caller::Tenant(instance), None) = (caller, self.slot.get()) {
+            let slot = self.capacity.tenant_slots.acquire(instance).await?;
             self.slot.get_or_init(|| slot);
         }
         Ok(())
     }
 
-    /// The largest body that this caller may send, and how to say so.
+    /// Returns the maximum body size for this caller, and the error message that states it.
     pub fn body_limit(&self) -> (usize, &'static str) {
         match self.caller.get() {
             Caller::Operator => (limits::REQUEST_BYTES, "A request can be at most 4 MiB"),
@@ -101,7 +101,7 @@ impl Admission {
         }
     }
 
-    /// Takes from the caller's budget what a buffer needs to grow between these sizes.
+    /// Reserves, from the caller's budget, the memory that a buffer needs to grow from `from` to `to` bytes.
     pub fn reserve(&self, from: usize, to: usize) -> Result<Option<OwnedSemaphorePermit>> {
         let bytes = to.saturating_sub(from.max(SMALL_BODY_BYTES));
         let budget = match self.caller.get() {

@@ -1,4 +1,4 @@
-//! A request's body: bounded in size and time, in any Unicode encoding, whatever its content type says.
+//! Reading a request's body, with limits on size and time. Any Unicode encoding and any content type is accepted.
 
 use std::borrow::Cow;
 use std::time::Duration;
@@ -17,9 +17,9 @@ use tokio::sync::OwnedSemaphorePermit;
 use super::admission::Admission;
 use crate::{Problem, Result};
 
-/// For the next piece of a body, and for all of it.
-const PAUSE: Duration = Duration::from_secs(10);
-const WHOLE: Duration = Duration::from_secs(30);
+/// The longest wait for the next chunk of a body.
+const CHUNK_TIMEOUT: Duration = Duration::from_secs(10);
+const BODY_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub struct Body {
     bytes: Vec<u8>,
@@ -40,12 +40,14 @@ impl<S: Sync> FromRequest<S> for Body {
         if body.size_hint().lower() > limit as u64 {
             return Err(too_large());
         }
-        let (mut bytes, mut reserved, end) = (Vec::new(), Vec::new(), tokio::time::Instant::now() + WHOLE);
+        let (mut bytes, mut reserved, end) =
+            (Vec::new(), Vec::new(), tokio::time::Instant::now() + BODY_TIMEOUT);
         while !body.is_end_stream() {
-            let next = tokio::time::timeout_at(end.min(tokio::time::Instant::now() + PAUSE), body.frame());
+            let next =
+                tokio::time::timeout_at(end.min(tokio::time::Instant::now() + CHUNK_TIMEOUT), body.frame());
             let Some(frame) = next.await.map_err(too_slow)? else { break };
-            let Ok(piece) = frame.map_err(cut_short)?.into_data() else { continue };
-            let length = bytes.len() + piece.len();
+            let Ok(chunk) = frame.map_err(cut_short)?.into_data() else { continue };
+            let length = bytes.len() + chunk.len();
             if length > limit {
                 return Err(too_large());
             }
@@ -55,7 +57,7 @@ impl<S: Sync> FromRequest<S> for Body {
                 reserved.extend(admission.reserve(bytes.capacity(), capacity)?);
                 bytes.reserve_exact(capacity - bytes.len());
             }
-            bytes.extend_from_slice(&piece);
+            bytes.extend_from_slice(&chunk);
         }
         Ok(Self { bytes, _reserved: reserved })
     }
@@ -73,7 +75,7 @@ impl Body {
     }
 }
 
-/// Reads a JSON object, or nothing as an empty one. An error names its field.
+/// Parses a JSON object, ignoring the `read_only` fields. Empty text counts as `{}`. An error names its field.
 pub fn object<'a, T: Deserialize<'a>>(text: &'a str, read_only: &[&str]) -> Result<T> {
     let text = if text.trim().is_empty() { "{}" } else { text };
     let fields: IndexMap<String, &RawValue> = serde_json::from_str(text).map_err(|error| {
@@ -83,13 +85,13 @@ pub fn object<'a, T: Deserialize<'a>>(text: &'a str, read_only: &[&str]) -> Resu
         )
     })?;
     let fields = fields.into_iter().filter(|(name, _)| !read_only.contains(&name.as_str()));
-    serde_path_to_error::deserialize(MapDeserializer::<_, serde_json::Error>::new(fields)).map_err(refusal)
+    serde_path_to_error::deserialize(MapDeserializer::<_, serde_json::Error>::new(fields)).map_err(to_problem)
 }
 
-/// Says in the interface's words what serde found.
-pub fn refusal<E: std::fmt::Display>(error: serde_path_to_error::Error<E>) -> Problem {
+/// Rewrites a serde error as a problem that names the field and the remedy.
+pub fn to_problem<E: std::fmt::Display>(error: serde_path_to_error::Error<E>) -> Problem {
     let (path, cause) = (error.path().to_string(), error.inner().to_string());
-    // A place inside one field's text would mislead.
+    // Serde's line and column are relative to one field's text, so they would mislead.
     let cause = cause.rsplit_once(" at line ").map_or(&*cause, |(cause, _)| cause);
     if let Some(field) = cause.strip_prefix("missing field `") {
         return Problem::invalid(field.trim_end_matches('`'), "this field is required; add it");
@@ -110,8 +112,8 @@ pub fn refusal<E: std::fmt::Display>(error: serde_path_to_error::Error<E>) -> Pr
 }
 
 /// A field that may be left out (`None`), or be `null` to clear it (`Some(None)`).
-pub type Given<T> = Option<Option<T>>;
+pub type Patch<T> = Option<Option<T>>;
 
-pub fn given<'a, T: Deserialize<'a>, D: Deserializer<'a>>(deserializer: D) -> Result<Given<T>, D::Error> {
+pub fn patch<'a, T: Deserialize<'a>, D: Deserializer<'a>>(deserializer: D) -> Result<Patch<T>, D::Error> {
     Option::deserialize(deserializer).map(Some)
 }

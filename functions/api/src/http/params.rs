@@ -1,4 +1,4 @@
-//! What a request's path and query say.
+//! Extractors for a request's path and query parameters.
 
 use std::str::FromStr;
 
@@ -6,13 +6,13 @@ use axum::extract::{FromRequestParts, Path};
 use axum::http::request::Parts;
 use serde::de::DeserializeOwned;
 
-use super::body::refusal;
+use super::body::to_problem;
 use crate::{Problem, Result};
 
 /// The path's parameters, percent-decoded.
-pub struct Segments<T>(pub T);
+pub struct PathParams<T>(pub T);
 
-impl<S: Send + Sync, T: DeserializeOwned + Send> FromRequestParts<S> for Segments<T> {
+impl<S: Send + Sync, T: DeserializeOwned + Send> FromRequestParts<S> for PathParams<T> {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self> {
@@ -25,19 +25,19 @@ impl<S: Send + Sync, T: DeserializeOwned + Send> FromRequestParts<S> for Segment
     }
 }
 
-/// An id that we could not have made names nothing.
+/// Parses an id. A malformed id cannot refer to anything, so it is reported as not found.
 pub fn id<T: FromStr>(what: &str, text: &str) -> Result<T> {
     text.parse().map_err(|_| Problem::missing(what, text))
 }
 
-/// The query's parameters. One that is empty counts as left out.
+/// The query parameters. An empty parameter is treated as omitted.
 pub struct Query<T>(pub T);
 
 impl<S: Sync, T: DeserializeOwned> FromRequestParts<S> for Query<T> {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
-        // No parameter can hold a space, and a time's offset is often sent with its `+` as it is.
+        // No parameter can contain a space, and clients often leave the `+` of a time zone offset unescaped.
         let query = parts.uri.query().unwrap_or_default().replace('+', "%2B");
         let given: Vec<_> = query
             .split('&')
@@ -45,6 +45,6 @@ impl<S: Sync, T: DeserializeOwned> FromRequestParts<S> for Query<T> {
             .collect();
         let given = given.join("&");
         let pairs = serde_urlencoded::Deserializer::new(form_urlencoded::parse(given.as_bytes()));
-        serde_path_to_error::deserialize(pairs).map(Self).map_err(refusal)
+        serde_path_to_error::deserialize(pairs).map(Self).map_err(to_problem)
     }
 }

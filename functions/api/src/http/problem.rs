@@ -1,4 +1,4 @@
-//! Every refusal, as RFC 9457 has it.
+//! Error responses, as RFC 9457 problem details.
 
 use std::fmt::Display;
 
@@ -19,7 +19,7 @@ pub struct Problem {
     pub cause: String,
 }
 
-/// Why a request was refused.
+/// Why a request failed, as RFC 9457 problem details.
 #[derive(Serialize, ToSchema)]
 #[schema(as = Problem)]
 pub struct ProblemView {
@@ -63,11 +63,11 @@ impl Problem {
     pub fn busy() -> Self {
         Self::new(
             StatusCode::SERVICE_UNAVAILABLE,
-            "Too many requests are under way; send this one again shortly.",
+            "Too many requests are in progress; send this one again shortly.",
         )
     }
 
-    /// For a read, change and write that lost every race.
+    /// The error for a read-modify-write that conflicted with another writer on every try.
     pub(crate) fn contended() -> Self {
         Error::Contended.into()
     }
@@ -93,21 +93,25 @@ impl Problem {
     }
 }
 
-/// For `map_err`, on a check that says only what is wrong.
+/// For `map_err`: turns a validation message into a problem about `field`.
 pub fn at(field: &str) -> impl Fn(String) -> Problem {
     move |cause| Problem::invalid(field, cause)
 }
 
-/// Our own failure. Its text is logged, and the caller is told only what to do.
+/// A store error is an internal error. Its details are logged, and the caller is told only what to do.
 impl From<Error> for Problem {
     fn from(error: Error) -> Self {
         tracing::error!(event_name = "request.failed", %error, metric.errors = 1, "a request failed");
         let (status, cause) = match error {
-            Error::Unavailable(_) => (503, "The store did not answer; send the request again.".into()),
-            Error::Contended => (503, "Others are changing the same record; send the request again.".into()),
+            Error::Unavailable(_) => (503, "The store did not respond; send the request again.".into()),
+            Error::Contended => {
+                (503, "The record is being changed concurrently; send the request again.".into())
+            }
             Error::Full => (503, "The disk is full or failing; send the request again later.".into()),
             Error::TooNew(_) => (500, error.to_string()),
-            Error::Unreadable(_) => (500, "Stored data cannot be read; the server's log says which.".into()),
+            Error::Unreadable(_) => {
+                (500, "Stored data cannot be read; see the server's log for details.".into())
+            }
         };
         Self::new(StatusCode::from_u16(status).unwrap_or_default(), cause)
     }
@@ -116,9 +120,9 @@ impl From<Error> for Problem {
 impl From<PublishError> for Problem {
     fn from(error: PublishError) -> Self {
         match error {
-            PublishError::Refused(refusal) => Self::invalid(&refusal.field, refusal.cause),
+            PublishError::Refused(to_problem) => Self::invalid(&to_problem.field, to_problem.cause),
             PublishError::KeyReused => {
-                Self::conflict("it was used before, for an event with other content; use a new key")
+                Self::conflict("it was used before for an event with different content; use a new key")
                     .at("idempotency_key")
             }
             PublishError::Store(error) => error.into(),
@@ -126,7 +130,7 @@ impl From<PublishError> for Problem {
     }
 }
 
-/// The response carries the problem itself too, for the portal to show as a page.
+/// The problem is also attached as an extension, so that the portal can render it as a page.
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
         let status = self.status;

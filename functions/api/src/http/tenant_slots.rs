@@ -1,4 +1,4 @@
-//! The limit on how many of one tenant's requests are worked on at once.
+//! Limits how many of one tenant's requests are handled concurrently.
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
@@ -26,7 +26,7 @@ struct Queue {
     requests: usize,
 }
 
-/// One request's place among its tenant's. It has a permit once it has stopped waiting.
+/// One request's entry in its tenant's queue. It has a permit once it has stopped waiting.
 pub struct Slot {
     slots: Arc<TenantSlots>,
     tenant: InstanceId,

@@ -1,10 +1,10 @@
-//! A point in time, as requests and responses write it.
+//! The format of timestamps in requests and responses.
 
 use hookwright_model::Time;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use utoipa::ToSchema;
 
-/// RFC 3339. Answers are in UTC.
+/// An RFC 3339 timestamp. Responses use UTC.
 #[derive(Clone, Copy, ToSchema)]
 #[schema(value_type = String, format = DateTime, example = "2026-01-31T09:05:00.000Z")]
 pub struct Timestamp(pub Time);

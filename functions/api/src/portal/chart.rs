@@ -1,8 +1,8 @@
-//! The latest deliveries as bars. It is drawn from the log, so it costs no write.
+//! A bar chart of the latest deliveries. It is computed from the log, so it needs no extra writes.
 
 use hookwright_model::Status;
 
-use super::words;
+use super::display;
 use crate::views::DeliveryView;
 
 pub const BARS: usize = 40;
@@ -15,7 +15,7 @@ pub struct Chart {
     pub longest_ms: u64,
 }
 
-/// In a box that is 10 wide for each bar, and 100 high.
+/// One bar. Its coordinates are in an SVG view box that is 10 units wide per bar and 100 units high.
 pub struct Bar {
     pub x: usize,
     pub height: u64,
@@ -30,12 +30,12 @@ impl Chart {
         let mut times: Vec<_> = latest.iter().filter_map(millis).collect();
         times.sort_unstable();
         let longest_ms = times.last().copied().unwrap_or(0).max(1);
-        let bar = |(place, delivery): (usize, &DeliveryView)| {
-            let (status, class) = words::status(&delivery.status);
+        let bar = |(position, delivery): (usize, &DeliveryView)| {
+            let (status, class) = display::status(&delivery.status);
             let took = millis(delivery).map(|millis| format!(", {millis} ms")).unwrap_or_default();
             let height = (millis(delivery).unwrap_or(0) * 100 / longest_ms).max(6);
             Bar {
-                x: (BARS - 1 - place) * 10 + 1,
+                x: (BARS - 1 - position) * 10 + 1,
                 height,
                 class,
                 label: format!("{}: {status}{took}", delivery.event_type),

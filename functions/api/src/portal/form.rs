@@ -1,18 +1,19 @@
-//! The form that makes or edits a webhook. It is read as the API's JSON is, so it meets the same checks.
+//! The form that creates or edits a webhook. It is converted to the API's JSON input, so it gets the same validation.
 
 use askama::Template;
 use axum::response::{IntoResponse, Response};
 use hookwright_model::{Credentials, Profile};
 use serde_json::{Value, json};
 
-use super::frame::Frame;
-use super::session::Notice;
-use super::visit::{Fields, Visit};
-use super::webhook::new_secret;
-use super::words;
+use super::display;
+use super::fields::Fields;
+use super::layout::Layout;
+use super::notice::Notice;
+use super::request::TenantRequest;
+use super::webhook::new_secret_notice;
 use crate::actions::{LoadedWebhook, WebhookInput};
 use crate::http::body::object;
-use crate::http::params::Segments;
+use crate::http::params::PathParams;
 use crate::views::WebhookView;
 use crate::{Problem, Result};
 
@@ -21,7 +22,7 @@ const ADVANCED: [&str; 5] = ["headers", "ordering", "rate_limit", "filter", "als
 #[derive(Template)]
 #[template(path = "form.html")]
 struct FormPage<'a> {
-    frame: &'a Frame,
+    layout: &'a Layout,
     profile: &'a Profile,
     /// The id of the webhook that is being edited.
     editing: Option<&'a str>,
@@ -30,8 +31,8 @@ struct FormPage<'a> {
 }
 
 impl FormPage<'_> {
-    /// What is wrong with a field, or with none in particular if `name` is empty.
-    fn fault(&self, name: &str) -> Option<String> {
+    /// Returns the error for the field `name`. An empty `name` selects an error that belongs to no field of the form.
+    fn error(&self, name: &str) -> Option<String> {
         let problem = self.problem?;
         let field = problem.field.as_deref().unwrap_or_default();
         let root = field
@@ -43,7 +44,7 @@ impl FormPage<'_> {
     }
 
     fn is_advanced(&self) -> bool {
-        ADVANCED.iter().any(|name| self.fields.given(name).is_some() || self.fault(name).is_some())
+        ADVANCED.iter().any(|name| self.fields.given(name).is_some() || self.error(name).is_some())
     }
 }
 
@@ -73,7 +74,7 @@ fn fields_of(loaded: &LoadedWebhook) -> Fields {
 }
 
 fn input_of(fields: &Fields) -> Result<WebhookInput> {
-    // The form hides what an inbox has no use for.
+    // The form hides the fields that do not apply to an inbox, so their values are ignored.
     let pushed = |name| fields.given(name).filter(|_| fields.get("mode") != "poll");
     let json = |name, text: Option<&str>, advice| {
         text.map(serde_json::from_str::<Value>).transpose().map_err(|_| Problem::invalid(name, advice))
@@ -106,32 +107,45 @@ fn input_of(fields: &Fields) -> Result<WebhookInput> {
     object(&input.to_string(), &[])
 }
 
-/// A refused form keeps what was typed.
-fn refused(visit: &Visit, profile: &Profile, editing: Option<&str>, problem: &Problem) -> Response {
-    let page =
-        FormPage { frame: &visit.frame, profile, editing, fields: &visit.fields, problem: Some(problem) };
-    (problem.status, visit.show(&page)).into_response()
+/// Shows the form again with the error and the values that were entered.
+fn form_with_error(
+    request: &TenantRequest,
+    profile: &Profile,
+    editing: Option<&str>,
+    problem: &Problem,
+) -> Response {
+    let page = FormPage {
+        layout: &request.layout,
+        profile,
+        editing,
+        fields: &request.fields,
+        problem: Some(problem),
+    };
+    (problem.status, request.render(&page)).into_response()
 }
 
-pub async fn new(visit: Visit) -> Response {
-    let (frame, profile) = (&visit.frame, &*visit.scope.profile);
-    visit.show(&FormPage { frame, profile, editing: None, fields: &Fields::default(), problem: None })
+pub async fn new(request: TenantRequest) -> Response {
+    let (layout, profile) = (&request.layout, &*request.scope.profile);
+    request.render(&FormPage { layout, profile, editing: None, fields: &Fields::default(), problem: None })
 }
 
-pub async fn create(visit: Visit) -> Response {
-    match async { visit.scope.create_webhook(input_of(&visit.fields)?, false).await }.await {
-        Ok(loaded) => visit.then(
+pub async fn create(request: TenantRequest) -> Response {
+    match async { request.scope.create_webhook(input_of(&request.fields)?, false).await }.await {
+        Ok(loaded) => request.redirect(
             &format!("webhooks/{}", loaded.webhook.id),
-            Ok(new_secret("Your webhook is ready.", &loaded)),
+            Ok(new_secret_notice("Your webhook is ready.", &loaded)),
         ),
-        Err(problem) => refused(&visit, &visit.scope.profile, None, &problem),
+        Err(problem) => form_with_error(&request, &request.scope.profile, None, &problem),
     }
 }
 
-pub async fn edit(Segments((_, id)): Segments<(String, String)>, visit: Visit) -> Result<Response> {
-    let loaded = visit.scope.load_webhook(&id).await?;
-    Ok(visit.show(&FormPage {
-        frame: &visit.frame,
+pub async fn edit(
+    PathParams((_, id)): PathParams<(String, String)>,
+    request: TenantRequest,
+) -> Result<Response> {
+    let loaded = request.scope.load_webhook(&id).await?;
+    Ok(request.render(&FormPage {
+        layout: &request.layout,
         profile: &loaded.profile,
         editing: Some(&id),
         fields: &fields_of(&loaded),
@@ -139,16 +153,19 @@ pub async fn edit(Segments((_, id)): Segments<(String, String)>, visit: Visit) -
     }))
 }
 
-pub async fn update(Segments((_, id)): Segments<(String, String)>, visit: Visit) -> Result<Response> {
-    let loaded = visit.scope.load_webhook(&id).await?;
-    Ok(match async { visit.scope.update_webhook(&id, &input_of(&visit.fields)?).await }.await {
+pub async fn update(
+    PathParams((_, id)): PathParams<(String, String)>,
+    request: TenantRequest,
+) -> Result<Response> {
+    let loaded = request.scope.load_webhook(&id).await?;
+    Ok(match async { request.scope.update_webhook(&id, &input_of(&request.fields)?).await }.await {
         Ok((_, dropped)) => {
             let notice = match dropped.warning() {
-                Some(warning) => Notice { is_bad: true, ..format!("Saved. {warning}").into() },
+                Some(warning) => Notice { is_error: true, ..format!("Saved. {warning}").into() },
                 None => "Saved.".into(),
             };
-            visit.then(&format!("webhooks/{id}"), Ok(notice))
+            request.redirect(&format!("webhooks/{id}"), Ok(notice))
         }
-        Err(problem) => refused(&visit, &loaded.profile, Some(&id), &problem),
+        Err(problem) => form_with_error(&request, &loaded.profile, Some(&id), &problem),
     })
 }

@@ -1,4 +1,4 @@
-//! The operator signs in with the admin key, finds a tenant, and opens its portal.
+//! The operator's pages: signing in with the admin key, finding a tenant, and opening its portal.
 
 use std::sync::Arc;
 
@@ -9,82 +9,90 @@ use axum::http::request::Parts;
 use axum::response::{IntoResponse, Redirect, Response};
 use hookwright_model::{Span, Tenant};
 
-use super::frame::{Frame, page};
-use super::session::{Jar, SESSION, Session};
-use super::visit::{Fields, Signed};
-use super::words;
+use super::display;
+use super::fields::Fields;
+use super::layout::{Layout, page};
+use super::request::SessionRequest;
+use super::session::{CookiePolicy, SESSION_COOKIE, Session};
 use crate::http::body::Body;
 use crate::http::params;
 use crate::{Api, Result};
 
-const LIFE: Span = Span::hours(8);
-const PAGE: usize = 30;
+const SESSION_LIFETIME: Span = Span::hours(8);
+const PAGE_SIZE: usize = 30;
 /// How many tenants one search by name reads.
-const SEARCHED: usize = 1000;
+const SEARCH_LIMIT: usize = 1000;
 
 #[derive(Template)]
 #[template(path = "sign-in.html")]
 struct SignInPage {
-    frame: Frame,
+    layout: Layout,
     is_refused: bool,
 }
 
 #[derive(Template)]
 #[template(path = "tenants.html")]
 struct TenantsPage<'a> {
-    frame: &'a Frame,
+    layout: &'a Layout,
     search: &'a str,
     tenants: Vec<Tenant>,
     after: Option<String>,
 }
 
 pub async fn start(State(api): State<Arc<Api>>, parts: Parts) -> Redirect {
-    Frame::new(&api, &parts).redirect("operator/tenants")
+    Layout::new(&api, &parts).redirect("operator/tenants")
 }
 
 pub async fn sign_in_page(State(api): State<Arc<Api>>, parts: Parts) -> Response {
-    page(&SignInPage { frame: Frame::new(&api, &parts), is_refused: false })
+    page(&SignInPage { layout: Layout::new(&api, &parts), is_refused: false })
 }
 
 pub async fn sign_in(State(api): State<Arc<Api>>, parts: Parts, body: Body) -> Result<Response> {
-    let frame = Frame::new(&api, &parts);
+    let layout = Layout::new(&api, &parts);
     let Some(key) = api.admin_keys.find(Fields::parse(&body.text()?).get("key")) else {
-        return Ok((StatusCode::UNAUTHORIZED, page(&SignInPage { frame, is_refused: true })).into_response());
+        return Ok((StatusCode::UNAUTHORIZED, page(&SignInPage { layout, is_refused: true })).into_response());
     };
-    let session = Session { admin: Some(key), ..Session::new(&api, None, LIFE) };
-    Ok((session.cookie(&api, Jar::of(&api, &parts)), frame.redirect("operator/tenants")).into_response())
+    let session = Session { admin: Some(key), ..Session::new(&api, None, SESSION_LIFETIME) };
+    Ok((session.cookie(&api, CookiePolicy::of(&api, &parts)), layout.redirect("operator/tenants"))
+        .into_response())
 }
 
-pub async fn sign_out(signed: Signed) -> impl IntoResponse {
-    (signed.jar.set(SESSION, "", Span::ZERO), signed.frame.redirect("operator/sign-in"))
+pub async fn sign_out(request: SessionRequest) -> impl IntoResponse {
+    (request.cookie_policy.set(SESSION_COOKIE, "", Span::ZERO), request.layout.redirect("operator/sign-in"))
 }
 
-pub async fn tenants(State(api): State<Arc<Api>>, parts: Parts, signed: Result<Signed>) -> Result<Response> {
-    let Ok(Signed { frame, fields, .. }) = signed else {
-        return Ok(Frame::new(&api, &parts).redirect("operator/sign-in").into_response());
+pub async fn tenants(
+    State(api): State<Arc<Api>>,
+    parts: Parts,
+    request: Result<SessionRequest>,
+) -> Result<Response> {
+    let Ok(SessionRequest { layout, fields, .. }) = request else {
+        return Ok(Layout::new(&api, &parts).redirect("operator/sign-in").into_response());
     };
     let search = fields.get("q");
-    let limit = if search.is_empty() { PAGE } else { SEARCHED };
-    let place = fields
+    let limit = if search.is_empty() { PAGE_SIZE } else { SEARCH_LIMIT };
+    let position = fields
         .given("after")
-        .filter(|place| place.len() < 100 && place.chars().all(|c| c.is_ascii_alphanumeric()));
-    let found = api.tenants(place, limit).await?;
-    let after = found.get(limit - 1).map(|(place, _)| place.clone());
-    let is_like = |text: &str| text.to_lowercase().contains(&search.to_lowercase());
+        .filter(|position| position.len() < 100 && position.chars().all(|c| c.is_ascii_alphanumeric()));
+    let found = api.tenants(position, limit).await?;
+    let after = found.get(limit - 1).map(|(position, _)| position.clone());
+    let matches_search = |text: &str| text.to_lowercase().contains(&search.to_lowercase());
     let mut tenants: Vec<_> =
         found.into_iter().map(|(_, tenant)| tenant).filter(|tenant| tenant.id.as_str() != search).collect();
-    tenants.retain(|tenant| is_like(tenant.id.as_str()) || tenant.name.as_deref().is_some_and(is_like));
+    tenants.retain(|tenant| {
+        matches_search(tenant.id.as_str()) || tenant.name.as_deref().is_some_and(matches_search)
+    });
     if let Ok(id) = search.parse() {
         tenants.splice(..0, api.find_tenant(&id).await?);
     }
-    Ok(page(&TenantsPage { frame: &frame, search, tenants, after }))
+    Ok(page(&TenantsPage { layout: &layout, search, tenants, after }))
 }
 
-pub async fn open(Signed { api, session, frame, fields, .. }: Signed) -> Result<Redirect> {
+pub async fn open(SessionRequest { api, session, layout, fields, .. }: SessionRequest) -> Result<Redirect> {
     let tenant = api.tenant(&params::id("tenant", fields.get("tenant"))?).await?.value;
-    let visit = Session {
+    let tenant_session = Session {
         admin: session.admin,
         ..Session::new(&api, Some((tenant.id, tenant.instance)), Span::hours(1))
     };
-    Ok(frame.redirect(&visit.entrance(&api)))
+    Ok(layout.redirect(&tenant_session.entry_path(&api)))
 }

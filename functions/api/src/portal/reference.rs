@@ -1,38 +1,38 @@
-//! What a tenant reads: its profile's event catalogue, and its guide.
+//! The reference pages: the event catalogue and the guide of the tenant's profile.
 
 use askama::Template;
 use axum::response::Response;
 use hookwright_model::Profile;
 use pulldown_cmark::{Event, Options, Parser};
 
-use super::frame::Frame;
-use super::visit::Reading;
-use super::words;
+use super::display;
+use super::layout::Layout;
+use super::request::ReadOnlyRequest;
 use crate::Result;
 
 #[derive(Template)]
 #[template(path = "events.html")]
 struct EventsPage<'a> {
-    frame: &'a Frame,
+    layout: &'a Layout,
     profile: &'a Profile,
 }
 
 #[derive(Template)]
 #[template(path = "guide.html")]
 struct GuidePage<'a> {
-    frame: &'a Frame,
+    layout: &'a Layout,
     html: String,
 }
 
-pub async fn events(Reading(visit): Reading) -> Response {
-    visit.show(&EventsPage { frame: &visit.frame, profile: &visit.scope.profile })
+pub async fn events(ReadOnlyRequest(request): ReadOnlyRequest) -> Response {
+    request.render(&EventsPage { layout: &request.layout, profile: &request.scope.profile })
 }
 
-/// Of one webhook, if the query names it: that can have a profile of its own.
-pub async fn guide(Reading(visit): Reading) -> Result<Response> {
-    let profile = match visit.fields.given("webhook") {
-        Some(id) => visit.scope.load_webhook(id).await?.profile,
-        None => visit.scope.profile.clone(),
+/// If the query names a webhook, this shows the guide for that webhook's profile, which can differ from the tenant's.
+pub async fn guide(ReadOnlyRequest(request): ReadOnlyRequest) -> Result<Response> {
+    let profile = match request.fields.given("webhook") {
+        Some(id) => request.scope.load_webhook(id).await?.profile,
+        None => request.scope.profile.clone(),
     };
     let (markdown, mut html) = (profile.guide_without_events(), String::new());
     let as_text = |event| match event {
@@ -43,5 +43,5 @@ pub async fn guide(Reading(visit): Reading) -> Result<Response> {
         &mut html,
         Parser::new_ext(&markdown, Options::ENABLE_TABLES).map(as_text),
     );
-    Ok(visit.show(&GuidePage { frame: &visit.frame, html }))
+    Ok(request.render(&GuidePage { layout: &request.layout, html }))
 }

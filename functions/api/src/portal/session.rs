@@ -1,26 +1,19 @@
-//! Sessions. One is a sealed token and no row: it comes in a link, and moves to a cookie.
+//! Portal sessions and their cookies. A session is a sealed token that arrives in a link; nothing is stored for it.
 
-use std::sync::Arc;
-
-use axum::extract::State;
 use axum::http::header::{COOKIE, HOST, SET_COOKIE};
 use axum::http::request::Parts;
 use axum::http::{HeaderName, StatusCode};
-use axum::response::IntoResponse;
-use hookwright_model::{InstanceId, Span, TenantId, Time, Uid, WebhookId};
+use hookwright_model::{InstanceId, Span, TenantId, Time, Uid};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::frame::Frame;
-use super::visit::Fields;
-use crate::http::params::Segments;
-use crate::{Api, Problem, Result};
+use crate::{Api, Problem};
 
-pub const SESSION: &str = "hookwright_session";
-pub const NOTICE: &str = "hookwright_notice";
+pub const SESSION_COOKIE: &str = "hookwright_session";
+pub const NOTICE_COOKIE: &str = "hookwright_notice";
 
-/// In place of the browser's own choice, to match the page that frames the portal.
+/// Overrides the browser's colour scheme, to match the page that embeds the portal.
 #[derive(Clone, Copy, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Theme {
@@ -30,28 +23,20 @@ pub enum Theme {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Session {
-    /// `None` for the operator's list of tenants.
+    /// This is `None` in the operator's session for the list of tenants.
     pub tenant: Option<(TenantId, InstanceId)>,
-    /// Which admin key signed in, if one did. The session ends when that key does.
+    /// The fingerprint of the admin key that signed in, if any. The session ends when that key is removed.
     pub admin: Option<Uid>,
     pub expires: Time,
     pub theme: Option<Theme>,
-    /// Every form carries it.
+    /// The CSRF token that every form must include.
     pub nonce: Uid,
-}
-
-/// What the page after a form says, once.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Notice {
-    pub text: String,
-    pub is_bad: bool,
-    pub secret: Option<String>,
 }
 
 pub fn expired() -> Problem {
     Problem::new(
         StatusCode::UNAUTHORIZED,
-        "Open the portal again from the place where you found it, and you will get a new link.",
+        "Open the portal again from the page that linked to it, and you will get a new link.",
     )
 }
 
@@ -65,14 +50,14 @@ fn is_https(api: &Api, parts: &Parts) -> bool {
         .is_some_and(|scheme| scheme.starts_with("https"))
 }
 
-/// How cookies are set for this request's browser.
+/// The cookie attributes that suit this request's browser context.
 #[derive(Clone, Copy)]
-pub struct Jar(&'static str);
+pub struct CookiePolicy(&'static str);
 
-impl Jar {
+impl CookiePolicy {
     pub fn of(api: &Api, parts: &Parts) -> Self {
-        // In another site's frame, a browser keeps only a cookie that is for that site alone.
-        let is_framed = parts.headers.get("sec-fetch-dest").is_some_and(|place| place == "iframe");
+        // Inside another site's iframe, a browser keeps a cookie only if it is partitioned by that site.
+        let is_framed = parts.headers.get("sec-fetch-dest").is_some_and(|dest| dest == "iframe");
         Self(match (is_framed, is_https(api, parts)) {
             (true, _) => "SameSite=None; Secure; Partitioned",
             (false, true) => "SameSite=Lax; Secure",
@@ -80,10 +65,14 @@ impl Jar {
         })
     }
 
-    /// A session's has no path, so it goes only to its own tenant's pages, and two can be open at once.
-    pub fn set(self, name: &str, value: &str, life: Span) -> [(HeaderName, String); 1] {
-        let path = if name == NOTICE { "; Path=/" } else { "" };
-        [(SET_COOKIE, format!("{name}={value}; Max-Age={}; HttpOnly; {}{path}", life.as_seconds(), self.0))]
+    /// The session cookie has no `Path`, so the browser sends it only to its own tenant's pages. Sessions for two
+    /// tenants can therefore be open together.
+    pub fn set(self, name: &str, value: &str, lifetime: Span) -> [(HeaderName, String); 1] {
+        let path = if name == NOTICE_COOKIE { "; Path=/" } else { "" };
+        [(
+            SET_COOKIE,
+            format!("{name}={value}; Max-Age={}; HttpOnly; {}{path}", lifetime.as_seconds(), self.0),
+        )]
     }
 }
 
@@ -99,7 +88,7 @@ pub fn cookies<'a>(parts: &'a Parts, name: &'a str) -> impl Iterator<Item = &'a 
 
 impl Api {
     pub(super) fn seal(&self, purpose: &str, value: &impl Serialize) -> String {
-        self.sealer.seal_value(purpose, value, &*self.store().random)
+        self.sealer.seal_value(purpose, value, self.random())
     }
 
     pub(super) fn unseal<T: DeserializeOwned>(&self, purpose: &str, token: &str) -> Option<T> {
@@ -108,19 +97,13 @@ impl Api {
 }
 
 impl Session {
-    pub fn new(api: &Api, tenant: Option<(TenantId, InstanceId)>, life: Span) -> Self {
-        Self {
-            tenant,
-            admin: None,
-            expires: api.store().now() + life,
-            theme: None,
-            nonce: api.store().random.uid(),
-        }
+    pub fn new(api: &Api, tenant: Option<(TenantId, InstanceId)>, lifetime: Span) -> Self {
+        Self { tenant, admin: None, expires: api.now() + lifetime, theme: None, nonce: api.random().uid() }
     }
 
-    /// From `/portal/`.
-    pub(super) fn entrance(&self, api: &Api) -> String {
-        format!("{}/enter?token={}", self.place(), api.seal(SESSION, self))
+    /// The path that starts this session in a browser, relative to `/portal/`.
+    pub(super) fn entry_path(&self, api: &Api) -> String {
+        format!("{}/enter?token={}", self.path_segment(), api.seal(SESSION_COOKIE, self))
     }
 
     pub fn link(&self, api: &Api, parts: &Parts) -> String {
@@ -131,37 +114,21 @@ impl Session {
             .or(parts.uri.host())
             .unwrap_or("localhost");
         let own = || format!("{}://{host}", if is_https(api, parts) { "https" } else { "http" });
-        format!("{}/portal/{}", api.portal.public_url.clone().unwrap_or_else(own), self.entrance(api))
+        format!("{}/portal/{}", api.portal.public_url.clone().unwrap_or_else(own), self.entry_path(api))
     }
 
-    /// The part of the path under which it counts.
-    pub(super) fn place(&self) -> String {
-        self.tenant.as_ref().map_or("operator".into(), |(_, tag)| tag.to_string())
+    /// The path segment after `/portal/` under which this session is valid.
+    pub(super) fn path_segment(&self) -> String {
+        self.tenant.as_ref().map_or("operator".into(), |(_, instance)| instance.to_string())
     }
 
-    pub(super) fn open(api: &Api, token: &str, place: &str) -> Option<Self> {
-        let session: Self = api.unseal(SESSION, token)?;
-        let is_live =
-            api.store().now() < session.expires && session.admin.is_none_or(|key| api.admin_keys.has(key));
-        (is_live && session.place() == place).then_some(session)
+    pub(super) fn open(api: &Api, token: &str, path_segment: &str) -> Option<Self> {
+        let session: Self = api.unseal(SESSION_COOKIE, token)?;
+        let is_live = api.now() < session.expires && session.admin.is_none_or(|key| api.admin_keys.has(key));
+        (is_live && session.path_segment() == path_segment).then_some(session)
     }
 
-    pub(super) fn cookie(&self, api: &Api, jar: Jar) -> [(HeaderName, String); 1] {
-        jar.set(SESSION, &api.seal(SESSION, self), self.expires.since(api.store().now()))
+    pub(super) fn cookie(&self, api: &Api, cookie_policy: CookiePolicy) -> [(HeaderName, String); 1] {
+        cookie_policy.set(SESSION_COOKIE, &api.seal(SESSION_COOKIE, self), self.expires.since(api.now()))
     }
-}
-
-/// Takes the token out of the address bar. `to` may name a webhook to open on.
-pub async fn enter(
-    State(api): State<Arc<Api>>,
-    Segments(tag): Segments<String>,
-    parts: Parts,
-) -> Result<impl IntoResponse> {
-    let query = Fields::parse(parts.uri.query().unwrap_or_default());
-    let session = Session::open(&api, query.get("token"), &tag).ok_or_else(expired)?;
-    let webhook = query.get("to").parse::<WebhookId>().map(|id| format!("/{id}")).unwrap_or_default();
-    Ok((
-        session.cookie(&api, Jar::of(&api, &parts)),
-        Frame::new(&api, &parts).redirect(&format!("{tag}/webhooks{webhook}")),
-    ))
 }

@@ -1,4 +1,4 @@
-//! What the operator chooses about the portal.
+//! The operator's settings for the portal: branding, the public URL and the origins that may embed it.
 
 use axum::http::Uri;
 use hookwright_model::text::quote;
@@ -23,7 +23,7 @@ impl Default for Portal {
     }
 }
 
-/// The scheme and host of a web address, with nothing in it that a policy could take for syntax.
+/// Returns a URL's scheme and host. It rejects characters that a Content Security Policy would read as syntax.
 fn origin(url: &str) -> Result<String, String> {
     let uri = url.parse::<Uri>().unwrap_or_default();
     let is_plain = |host: &&str| host.chars().all(|c| c.is_ascii_alphanumeric() || ".-_:*[]".contains(c));
@@ -34,7 +34,7 @@ fn origin(url: &str) -> Result<String, String> {
 }
 
 impl Portal {
-    /// Reads each setting by the name of its flag. The error has the name of the one that is wrong.
+    /// Reads each setting by the name of its flag. An error includes the name of the invalid setting.
     pub fn read(setting: impl Fn(&str) -> Option<String>) -> Result<Self, (&'static str, String)> {
         let mut portal = Self::default();
         for name in ["public-url", "portal-name", "portal-logo", "portal-color", "portal-frame-origin"] {
@@ -67,15 +67,15 @@ impl Portal {
 
     pub(super) fn policy(&self) -> String {
         let logo = self.logo.as_deref().and_then(|logo| origin(logo).ok()).unwrap_or_default();
-        let framers =
+        let ancestors =
             if self.frame_origins.is_empty() { "'none'".into() } else { self.frame_origins.join(" ") };
         format!(
             "default-src 'none'; style-src 'self'; script-src 'self'; img-src data: {logo}; form-action 'self'; \
-             base-uri 'none'; frame-ancestors {framers}"
+             base-uri 'none'; frame-ancestors {ancestors}"
         )
     }
 
-    /// The brand's colour, and whichever of black and white reads better on it.
+    /// CSS variables for the brand colour, and for black or white text, whichever has more contrast with it.
     pub(super) fn colours(&self) -> String {
         let linear = self.colour.map(|part| ((f64::from(part) / 255.0 + 0.055) / 1.055).powf(2.4));
         let is_light = 0.2126 * linear[0] + 0.7152 * linear[1] + 0.0722 * linear[2] > 0.179;

@@ -1,4 +1,4 @@
-//! One webhook's page, and its buttons.
+//! The page for one webhook, and the actions of its buttons.
 
 use askama::Template;
 use axum::response::Response;
@@ -9,35 +9,36 @@ use hookwright_store::{LogFilter, LogPage};
 use serde_json::json;
 
 use super::chart::{BARS, Chart};
-use super::frame::Frame;
-use super::session::Notice;
-use super::visit::{Fields, Visit};
-use super::words;
+use super::display;
+use super::fields::Fields;
+use super::layout::Layout;
+use super::notice::Notice;
+use super::request::TenantRequest;
 use crate::actions::{LoadedWebhook, Range, Replayed, Rotation, Scope, WebhookInput};
-use crate::http::params::Segments;
+use crate::http::params::PathParams;
 use crate::http::problem::at;
 use crate::views::DeliveryView;
 use crate::{Problem, Result};
 
-const PAGE: usize = 15;
-/// The dead and held are counted up to this.
-const COUNTED: usize = 100;
+const PAGE_SIZE: usize = 15;
+/// Dead and held deliveries are counted only up to this number.
+const MAX_MISSED_COUNT: usize = 100;
 
 #[derive(Template)]
 #[template(path = "webhook.html")]
 struct WebhookPage<'a> {
-    frame: &'a Frame,
+    layout: &'a Layout,
     query: &'a Fields,
     loaded: &'a LoadedWebhook,
     webhook: &'a Webhook,
     health: (&'static str, &'static str),
     chart: Chart,
     deliveries: Vec<DeliveryView>,
-    /// The query of the page with older deliveries.
+    /// The query string for the next page of older deliveries.
     older: Option<String>,
     missed: usize,
     replay: Replayed,
-    /// What a strict line waits for, and how many wait.
+    /// The delivery that is blocking the strict queue, and how many are waiting behind it.
     blocking: Option<(DeliveryView, u64)>,
     test: Option<DeliveryView>,
 }
@@ -68,23 +69,34 @@ async fn views(scope: &Scope, deliveries: Vec<Delivery>) -> Result<Vec<DeliveryV
 
 async fn missed(scope: &Scope, webhook: &Webhook) -> Result<usize> {
     let count = async |status| {
-        scope.log(webhook, &LogFilter { status: Some(status), ..LogFilter::default() }, None, COUNTED).await
+        scope
+            .log(webhook, &LogFilter { status: Some(status), ..LogFilter::default() }, None, MAX_MISSED_COUNT)
+            .await
     };
     let (dead, held) = try_join!(count(Status::Dead), count(Status::Held))?;
-    Ok(dead.deliveries.iter().chain(&held.deliveries).filter(|delivery| !delivery.test).count().min(COUNTED))
+    Ok(dead
+        .deliveries
+        .iter()
+        .chain(&held.deliveries)
+        .filter(|delivery| !delivery.test)
+        .count()
+        .min(MAX_MISSED_COUNT))
 }
 
-pub async fn show(Segments((_, id)): Segments<(String, String)>, mut visit: Visit) -> Result<Response> {
-    let filter = filter(&visit.fields).unwrap_or_else(|problem| {
-        visit.frame.notice = Some(Notice { is_bad: true, ..problem.cause.into() });
+pub async fn show(
+    PathParams((_, id)): PathParams<(String, String)>,
+    mut request: TenantRequest,
+) -> Result<Response> {
+    let filter = filter(&request.fields).unwrap_or_else(|problem| {
+        request.layout.notice = Some(Notice { is_error: true, ..problem.cause.into() });
         LogFilter::default()
     });
-    let (scope, query) = (&visit.scope, &visit.fields);
+    let (scope, query) = (&request.scope, &request.fields);
     let loaded = scope.load_webhook(&id).await?;
     let (webhook, all) = (&loaded.webhook, LogFilter::default());
     let (latest, LogPage { deliveries, more, .. }, missed, replay) = try_join!(
         scope.log(webhook, &all, None, BARS),
-        scope.log(webhook, &filter, query.get("before").parse().ok(), PAGE),
+        scope.log(webhook, &filter, query.get("before").parse().ok(), PAGE_SIZE),
         missed(scope, webhook),
         scope.replay_progress(webhook),
     )?;
@@ -104,9 +116,9 @@ pub async fn show(Segments((_, id)): Segments<(String, String)>, mut visit: Visi
         None => None,
     };
     let (health, chart) =
-        (words::health(webhook, latest.first().map(|latest| latest.status)), Chart::of(&latest));
-    Ok(visit.show(&WebhookPage {
-        frame: &visit.frame,
+        (display::health(webhook, latest.first().map(|latest| latest.status)), Chart::of(&latest));
+    Ok(request.render(&WebhookPage {
+        layout: &request.layout,
         query,
         loaded: &loaded,
         webhook,
@@ -121,10 +133,13 @@ pub async fn show(Segments((_, id)): Segments<(String, String)>, mut visit: Visi
     }))
 }
 
-pub async fn act(Segments((_, id)): Segments<(String, String)>, visit: Visit) -> Result<Response> {
-    let (scope, fields) = (&visit.scope, &visit.fields);
+pub async fn submit(
+    PathParams((_, id)): PathParams<(String, String)>,
+    request: TenantRequest,
+) -> Result<Response> {
+    let (scope, fields) = (&request.scope, &request.fields);
     let loaded = scope.load_webhook(&id).await?;
-    let mut then = format!("webhooks/{}", loaded.webhook.id);
+    let mut next_path = format!("webhooks/{}", loaded.webhook.id);
     let outcome = async {
         Ok(match fields.get("action") {
             action @ ("enable" | "disable") => {
@@ -141,13 +156,14 @@ pub async fn act(Segments((_, id)): Segments<(String, String)>, visit: Visit) ->
             }
             "test" => {
                 let event_type = fields.given("type").map(str::parse).transpose().map_err(at("type"))?;
-                then += &format!("?test={}#test", scope.send_test(&loaded.webhook, event_type).await?.id);
+                next_path +=
+                    &format!("?test={}#test", scope.send_test(&loaded.webhook, event_type).await?.id);
                 "".into()
             }
             "replay" => {
                 let Replayed { replayed, done } = scope.replay(&loaded, &Range::default()).await?;
                 if done {
-                    format!("Sending {} again.", words::count(replayed, "delivery", "deliveries"))
+                    format!("Sending {} again.", display::count(replayed, "delivery", "deliveries"))
                 } else {
                     String::new()
                 }
@@ -156,7 +172,7 @@ pub async fn act(Segments((_, id)): Segments<(String, String)>, visit: Visit) ->
             "skip" => scope
                 .skip(&id, fields.get("delivery"))
                 .await
-                .map(|_| "Skipped. The next delivery goes now.")?
+                .map(|_| "Skipped. The next delivery will be sent now.")?
                 .into(),
             "reveal" => Notice {
                 secret: Some(loaded.viewable_secret()?.into()),
@@ -164,35 +180,36 @@ pub async fn act(Segments((_, id)): Segments<(String, String)>, visit: Visit) ->
             },
             "rotate" => {
                 let overlap = fields.given("overlap").map(str::parse).transpose().map_err(at("overlap"))?;
-                new_secret(
+                new_secret_notice(
                     "The secret was rotated.",
                     &scope.rotate_secret(&id, &Rotation { secret: None, overlap }).await?,
                 )
             }
             "delete" => {
                 scope.delete_webhook(&id).await?;
-                then = "webhooks".into();
-                format!("{} was deleted.", words::title(&loaded.webhook)).into()
+                next_path = "webhooks".into();
+                format!("{} was deleted.", display::title(&loaded.webhook)).into()
             }
             _ => return Err(Problem::invalid("action", "use one of the page's buttons")),
         })
     };
     let outcome = outcome.await;
-    Ok(visit.then(&then, outcome))
+    Ok(request.redirect(&next_path, outcome))
 }
 
-pub fn new_secret(news: &str, loaded: &LoadedWebhook) -> Notice {
+pub fn new_secret_notice(message: &str, loaded: &LoadedWebhook) -> Notice {
     let advice = if loaded.viewable_secret().is_ok() {
         "Copy its signing secret into your endpoint."
     } else {
         "Copy its signing secret now: it is not shown again."
     };
     match loaded.public_key() {
-        Some(key) => {
-            Notice { secret: Some(key), ..format!("{news} Copy its public key into your endpoint.").into() }
-        }
+        Some(key) => Notice {
+            secret: Some(key),
+            ..format!("{message} Copy its public key into your endpoint.").into()
+        },
         None => {
-            Notice { secret: Some(loaded.credentials.secret.clone()), ..format!("{news} {advice}").into() }
+            Notice { secret: Some(loaded.credentials.secret.clone()), ..format!("{message} {advice}").into() }
         }
     }
 }

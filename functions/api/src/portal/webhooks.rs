@@ -6,38 +6,38 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use hookwright_model::{Status, Webhook};
 use hookwright_store::LogFilter;
 
-use super::frame::Frame;
-use super::visit::Reading;
-use super::words;
+use super::display;
+use super::layout::Layout;
+use super::request::ReadOnlyRequest;
 use crate::Result;
 
-const RECENT: usize = 12;
+const RECENT_DELIVERIES: usize = 12;
 const MAX_CONCURRENT: usize = 32;
 
 struct Entry {
     webhook: Webhook,
-    /// Newest first.
+    /// The statuses of the latest deliveries, newest first.
     recent: Vec<Status>,
 }
 
 #[derive(Template)]
 #[template(path = "webhooks.html")]
 struct ListPage<'a> {
-    frame: &'a Frame,
+    layout: &'a Layout,
     entries: Vec<Entry>,
     has_plan: bool,
     active: usize,
-    most_active: usize,
+    max_active: usize,
 }
 
-/// A link opens here, so a tenant that may not manage webhooks is shown what it may read.
-pub async fn list(Reading(visit): Reading) -> Result<Response> {
-    if !visit.frame.may_manage {
-        return Ok(visit.then("events", Ok("".into())));
+/// Portal links open this page, so a tenant that may not manage webhooks is redirected to the event types.
+pub async fn list(ReadOnlyRequest(request): ReadOnlyRequest) -> Result<Response> {
+    if !request.layout.may_manage {
+        return Ok(request.redirect("events", Ok("".into())));
     }
-    let scope = &visit.scope;
+    let scope = &request.scope;
     let entry = |webhook: Webhook| async move {
-        let page = scope.log(&webhook, &LogFilter::default(), None, RECENT).await;
+        let page = scope.log(&webhook, &LogFilter::default(), None, RECENT_DELIVERIES).await;
         page.map(|page| Entry {
             webhook,
             recent: page.deliveries.iter().map(|delivery| delivery.status()).collect(),
@@ -46,6 +46,6 @@ pub async fn list(Reading(visit): Reading) -> Result<Response> {
     let webhooks: Vec<_> = scope.load_webhooks().await?.into_iter().map(|loaded| loaded.webhook).collect();
     let active = scope.active_webhooks().await?;
     let entries = stream::iter(webhooks).map(entry).buffered(MAX_CONCURRENT).try_collect().await?;
-    let (has_plan, most_active) = (scope.plan().is_enabled, scope.plan().max_active);
-    Ok(visit.show(&ListPage { frame: &visit.frame, entries, has_plan, active, most_active }))
+    let (has_plan, max_active) = (scope.plan().is_enabled, scope.plan().max_active);
+    Ok(request.render(&ListPage { layout: &request.layout, entries, has_plan, active, max_active }))
 }

@@ -1,3 +1,5 @@
+//! Routes for a webhook's deliveries: the log, tests, retries, replays and the strict queue.
+
 use std::num::NonZeroUsize;
 
 use axum::Json;
@@ -11,10 +13,10 @@ use utoipa::{IntoParams, ToSchema};
 
 use crate::Result;
 use crate::actions::{Range, Replayed, StrictQueue};
-use crate::http::auth::Managing;
+use crate::auth::WebhookAccess;
 use crate::http::body::Body;
 use crate::http::page::{Page, Pager, Paging, bad_cursor};
-use crate::http::params::{Query, Segments};
+use crate::http::params::{PathParams, Query};
 use crate::http::timestamp::Timestamp;
 use crate::views::DeliveryView;
 
@@ -27,9 +29,9 @@ pub struct LogQuery {
     status: Option<Status>,
     #[param(value_type = Option<String>)]
     r#type: Option<EventType>,
-    /// Accepted at this time or later.
+    /// Only deliveries whose event was accepted at or after this time.
     since: Option<Timestamp>,
-    /// Accepted at this time or earlier.
+    /// Only deliveries whose event was accepted at or before this time.
     until: Option<Timestamp>,
     #[param(value_type = Option<u32>, minimum = 1)]
     limit: Option<NonZeroUsize>,
@@ -39,7 +41,7 @@ pub struct LogQuery {
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct TestInput {
-    /// A type to send with its example, in place of the profile's test event.
+    /// An event type to send with its example data, instead of the profile's test event.
     #[schema(value_type = Option<String>)]
     r#type: Option<EventType>,
 }
@@ -47,7 +49,7 @@ pub struct TestInput {
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct RetryInput {
-    /// Take one that is `retrying` too, and do not wait for its next attempt.
+    /// Also accept a delivery that is `retrying`, and send it now instead of waiting for its next attempt.
     #[serde(default)]
     early: bool,
 }
@@ -56,8 +58,8 @@ pub struct RetryInput {
 #[utoipa::path(get, path = "/webhooks/{id}/deliveries", tag = "Deliveries", params(("id" = String, Path), LogQuery),
     responses((status = 200, description = "Newest first.", body = Page<DeliveryView>)))]
 pub async fn list_deliveries(
-    Managing(scope): Managing,
-    Segments(id): Segments<String>,
+    WebhookAccess(scope): WebhookAccess,
+    PathParams(id): PathParams<String>,
     Query(query): Query<LogQuery>,
 ) -> Result<Response> {
     let webhook = scope.webhook(&id).await?;
@@ -83,8 +85,8 @@ pub async fn list_deliveries(
 #[utoipa::path(get, path = "/webhooks/{id}/deliveries/{delivery_id}", tag = "Deliveries", params(("id" = String, Path), ("delivery_id" = String, Path)),
     responses((status = 200, description = "The delivery.", body = DeliveryView)))]
 pub async fn get_delivery(
-    Managing(scope): Managing,
-    Segments((id, delivery)): Segments<(String, String)>,
+    WebhookAccess(scope): WebhookAccess,
+    PathParams((id, delivery)): PathParams<(String, String)>,
 ) -> Result<Json<DeliveryView>> {
     let loaded = scope.load_webhook(&id).await?;
     let delivery = scope.delivery(&loaded.webhook, &delivery).await?.value;
@@ -93,13 +95,13 @@ pub async fn get_delivery(
 
 /// Send a test event
 ///
-/// It makes one attempt, and waits up to 20 s for the outcome. A disabled webhook can be tested if the plan has
-/// room to enable it. A tenant can send 30 tests at once, and then one every 2 s.
+/// The test makes one attempt, and this request waits up to 20 s for the outcome. A disabled webhook can be tested if
+/// the plan has room to enable it. A tenant can send a burst of 30 tests, and then one every 2 s.
 #[utoipa::path(post, path = "/webhooks/{id}/test", tag = "Deliveries", params(("id" = String, Path)), request_body = Option<TestInput>,
     responses((status = 200, description = "The delivery.", body = DeliveryView)))]
 pub async fn send_test(
-    Managing(scope): Managing,
-    Segments(id): Segments<String>,
+    WebhookAccess(scope): WebhookAccess,
+    PathParams(id): PathParams<String>,
     body: Body,
 ) -> Result<Json<DeliveryView>> {
     let loaded = scope.load_webhook(&id).await?;
@@ -109,12 +111,12 @@ pub async fn send_test(
 
 /// Retry a finished delivery
 ///
-/// Its schedule starts afresh, and its earlier attempts stay in the log.
+/// The delivery's retry schedule restarts, and its earlier attempts stay in the log.
 #[utoipa::path(post, path = "/webhooks/{id}/deliveries/{delivery_id}/retry", tag = "Deliveries", params(("id" = String, Path), ("delivery_id" = String, Path)),
     request_body = Option<RetryInput>, responses((status = 202, description = "The delivery, which is `pending` again.", body = DeliveryView)))]
 pub async fn retry_delivery(
-    Managing(scope): Managing,
-    Segments((id, delivery)): Segments<(String, String)>,
+    WebhookAccess(scope): WebhookAccess,
+    PathParams((id, delivery)): PathParams<(String, String)>,
     body: Body,
 ) -> Result<(StatusCode, Json<DeliveryView>)> {
     let delivery = scope.retry(&id, &delivery, body.json::<RetryInput>(&[])?.early).await?;
@@ -123,51 +125,59 @@ pub async fn retry_delivery(
 
 /// Replay the dead and held deliveries in a range
 #[utoipa::path(post, path = "/webhooks/{id}/replay", tag = "Deliveries", params(("id" = String, Path)), request_body = Option<Range>,
-    responses((status = 202, description = "The replay has begun.", body = Replayed)))]
+    responses((status = 202, description = "The replay has started.", body = Replayed)))]
 pub async fn replay(
-    Managing(scope): Managing,
-    Segments(id): Segments<String>,
+    WebhookAccess(scope): WebhookAccess,
+    PathParams(id): PathParams<String>,
     body: Body,
 ) -> Result<(StatusCode, Json<Replayed>)> {
     let loaded = scope.load_webhook(&id).await?;
     Ok((StatusCode::ACCEPTED, Json(scope.replay(&loaded, &body.json(&[])?).await?)))
 }
 
-/// Get the progress of the replays that are still going on
+/// Get the progress of running replays
 #[utoipa::path(get, path = "/webhooks/{id}/replay", tag = "Deliveries", params(("id" = String, Path)),
-    responses((status = 200, description = "`done`, if there are none.", body = Replayed)))]
-pub async fn get_replay(Managing(scope): Managing, Segments(id): Segments<String>) -> Result<Json<Replayed>> {
+    responses((status = 200, description = "The combined progress. `done` is true if no replay is running.", body = Replayed)))]
+pub async fn get_replay(
+    WebhookAccess(scope): WebhookAccess,
+    PathParams(id): PathParams<String>,
+) -> Result<Json<Replayed>> {
     Ok(Json(scope.replay_progress(&scope.webhook(&id).await?.value).await?))
 }
 
 /// Skip a delivery that has an attempt due
 ///
-/// It is `cancelled`, and can be retried later. Under `strict` ordering, the next one then goes.
+/// The delivery becomes `cancelled`, and can be retried later. Under `strict` ordering, the next delivery is then
+/// sent.
 #[utoipa::path(post, path = "/webhooks/{id}/deliveries/{delivery_id}/skip", tag = "Deliveries", params(("id" = String, Path), ("delivery_id" = String, Path)),
     responses((status = 200, description = "The delivery.", body = DeliveryView)))]
 pub async fn skip_delivery(
-    Managing(scope): Managing,
-    Segments((id, delivery)): Segments<(String, String)>,
+    WebhookAccess(scope): WebhookAccess,
+    PathParams((id, delivery)): PathParams<(String, String)>,
 ) -> Result<Json<DeliveryView>> {
     let delivery = scope.skip(&id, &delivery).await?;
     Ok(Json(scope.with_attempts(delivery).await?.into()))
 }
 
-/// The deliveries that stand in line under `strict` ordering.
+/// A webhook's strict queue: the deliveries that are waiting to be sent in order under `strict` ordering.
 #[derive(Serialize, ToSchema)]
-pub struct Line {
-    /// The one that the others wait for.
+#[schema(as = Line)]
+pub struct StrictQueueView {
+    /// The delivery at the front of the queue, which the others are waiting for.
     #[schema(required)]
     head: Option<DeliveryView>,
     waiting: u64,
 }
 
-/// Get what is blocking a webhook under `strict` ordering
+/// Get a webhook's strict queue and the delivery that is blocking it
 #[utoipa::path(get, path = "/webhooks/{id}/line", tag = "Deliveries", params(("id" = String, Path)),
-    responses((status = 200, description = "The line.", body = Line)))]
-pub async fn get_line(Managing(scope): Managing, Segments(id): Segments<String>) -> Result<Json<Line>> {
+    responses((status = 200, description = "The strict queue.", body = StrictQueueView)))]
+pub async fn get_line(
+    WebhookAccess(scope): WebhookAccess,
+    PathParams(id): PathParams<String>,
+) -> Result<Json<StrictQueueView>> {
     Ok(Json(match scope.strict_queue(&scope.webhook(&id).await?.value).await? {
-        Some(StrictQueue { front, waiting }) => Line { head: Some(front.into()), waiting },
-        None => Line { head: None, waiting: 0 },
+        Some(StrictQueue { front, waiting }) => StrictQueueView { head: Some(front.into()), waiting },
+        None => StrictQueueView { head: None, waiting: 0 },
     }))
 }

@@ -1,3 +1,5 @@
+//! Routes for reading an event and listing event types.
+
 use axum::Json;
 use axum::response::Response;
 use hookwright_model::profile::Entry;
@@ -8,13 +10,13 @@ use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use crate::actions::EventDetails;
-use crate::http::auth::Acting;
+use crate::auth::TenantAccess;
 use crate::http::page::{Page, Pager, Paging};
-use crate::http::params::{Query, Segments};
+use crate::http::params::{PathParams, Query};
 use crate::http::timestamp::Timestamp;
 use crate::{Problem, Result};
 
-/// Something that happened.
+/// An event that was published for a tenant.
 #[derive(Serialize, ToSchema)]
 #[schema(as = Event)]
 pub struct EventView {
@@ -22,16 +24,16 @@ pub struct EventView {
     tenant_id: String,
     #[schema(example = "invoice.paid")]
     r#type: String,
-    /// When it happened.
+    /// When the event happened.
     timestamp: Timestamp,
-    /// When it was accepted.
+    /// When the event was accepted.
     created_at: Timestamp,
     #[schema(value_type = Object)]
     attributes: Attributes,
-    /// The bytes that were published.
+    /// The event's data, exactly as it was published.
     #[schema(value_type = Value)]
     data: Box<RawValue>,
-    /// Those of a deleted webhook are left out.
+    /// The event's deliveries, except those to deleted webhooks.
     #[schema(inline)]
     deliveries: Vec<DeliveryState>,
 }
@@ -46,14 +48,14 @@ struct DeliveryState {
     next_attempt_at: Option<Timestamp>,
 }
 
-/// An entry of a profile's catalogue.
+/// An event type in the profile's catalogue.
 #[derive(Serialize, ToSchema)]
 #[schema(as = EventType)]
 pub struct EventTypeView {
     #[schema(example = "invoice.paid")]
     name: String,
     description: String,
-    /// The JSON Schema of its `data`, or `null`.
+    /// The JSON Schema of the event's `data`, or `null`.
     #[schema(value_type = Value)]
     schema: Option<Value>,
     #[schema(value_type = Value)]
@@ -63,7 +65,10 @@ pub struct EventTypeView {
 /// Get an event, and the state of its deliveries
 #[utoipa::path(get, path = "/events/{id}", tag = "Events", params(("id" = String, Path)),
     responses((status = 200, description = "The event.", body = EventView)))]
-pub async fn get_event(Acting(scope): Acting, Segments(id): Segments<String>) -> Result<Json<EventView>> {
+pub async fn get_event(
+    TenantAccess(scope): TenantAccess,
+    PathParams(id): PathParams<String>,
+) -> Result<Json<EventView>> {
     let EventDetails { event, data, deliveries } = scope.event(&id).await?;
     let state = |delivery: &Delivery| DeliveryState {
         id: delivery.id.to_string(),
@@ -86,11 +91,19 @@ pub async fn get_event(Acting(scope): Acting, Segments(id): Segments<String>) ->
 
 /// List the event types
 #[utoipa::path(get, path = "/event-types", tag = "Events", params(Paging),
-    responses((status = 200, description = "In the catalogue's order. If it is empty, any type can be sent.", body = Page<EventTypeView>)))]
-pub async fn list_event_types(Acting(scope): Acting, Query(paging): Query<Paging>) -> Result<Response> {
-    let entries =
-        scope.profile.catalogue.iter().rev().enumerate().map(|(place, entry)| (format!("{place:08}"), entry));
-    Ok(Pager::new(format!("types {}", scope.tenant.instance), &paging)?.of(
+    responses((status = 200, description = "The event types, in the catalogue's order. If the list is empty, any type can be sent.", body = Page<EventTypeView>)))]
+pub async fn list_event_types(
+    TenantAccess(scope): TenantAccess,
+    Query(paging): Query<Paging>,
+) -> Result<Response> {
+    let entries = scope
+        .profile
+        .catalogue
+        .iter()
+        .rev()
+        .enumerate()
+        .map(|(position, entry)| (format!("{position:08}"), entry));
+    Ok(Pager::new(format!("types {}", scope.tenant.instance), &paging)?.paginate(
         entries.collect(),
         |entry: &&Entry| EventTypeView {
             name: entry.name.to_string(),

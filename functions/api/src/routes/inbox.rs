@@ -1,3 +1,5 @@
+//! Routes for polling and acknowledging a webhook's inbox.
+
 use axum::Json;
 use axum::response::Response;
 use futures_util::{StreamExt, TryStreamExt, stream};
@@ -7,35 +9,35 @@ use utoipa::ToSchema;
 
 use crate::Result;
 use crate::actions::InboxItem;
-use crate::http::auth::Managing;
+use crate::auth::WebhookAccess;
 use crate::http::body::Body;
 use crate::http::page::{Page, Pager, Paging, bad_cursor};
-use crate::http::params::{Query, Segments};
+use crate::http::params::{PathParams, Query};
 
 const MAX_CONCURRENT: usize = 8;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Acknowledgement {
-    /// Up to 1,000 deliveries.
+    /// The ids of up to 1,000 deliveries.
     #[schema(value_type = Vec<String>, example = json!(["dlv_0BwOKv6mXyCpUeqP1dR7aT"]))]
     ids: Vec<DeliveryId>,
 }
 
 #[derive(Serialize, ToSchema)]
 pub struct Acknowledged {
-    /// How many of them were still in the inbox.
+    /// How many of the deliveries were still in the inbox.
     acknowledged: usize,
 }
 
 /// List the deliveries that have not been acknowledged
 ///
-/// Begin each poll with no cursor. Then nothing is skipped, even when publishes overlap.
+/// Start each poll without a cursor, so that no delivery is missed when events are published concurrently.
 #[utoipa::path(get, path = "/webhooks/{id}/inbox", tag = "Inbox", params(("id" = String, Path), Paging),
     responses((status = 200, description = "Oldest first.", body = Page<InboxItem>)))]
 pub async fn list_inbox(
-    Managing(scope): Managing,
-    Segments(id): Segments<String>,
+    WebhookAccess(scope): WebhookAccess,
+    PathParams(id): PathParams<String>,
     Query(paging): Query<Paging>,
 ) -> Result<Response> {
     let loaded = scope.load_webhook(&id).await?;
@@ -54,12 +56,12 @@ pub async fn list_inbox(
 
 /// Acknowledge deliveries
 ///
-/// They leave the inbox, and are `succeeded`. It is safe to repeat.
+/// The deliveries leave the inbox and become `succeeded`. The request is safe to repeat.
 #[utoipa::path(post, path = "/webhooks/{id}/inbox/ack", tag = "Inbox", params(("id" = String, Path)), request_body = Acknowledgement,
-    responses((status = 200, description = "They are acknowledged.", body = Acknowledged)))]
+    responses((status = 200, description = "The deliveries are acknowledged.", body = Acknowledged)))]
 pub async fn acknowledge(
-    Managing(scope): Managing,
-    Segments(id): Segments<String>,
+    WebhookAccess(scope): WebhookAccess,
+    PathParams(id): PathParams<String>,
     body: Body,
 ) -> Result<Json<Acknowledged>> {
     let webhook = scope.webhook(&id).await?;

@@ -1,3 +1,5 @@
+//! Routes for a tenant's API keys.
+
 use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
@@ -6,10 +8,10 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::Result;
-use crate::http::auth::Admin;
+use crate::auth::Admin;
 use crate::http::body::Body;
 use crate::http::page::{Page, Pager, Paging};
-use crate::http::params::{Query, Segments};
+use crate::http::params::{PathParams, Query};
 use crate::http::timestamp::Timestamp;
 
 #[derive(Deserialize, ToSchema)]
@@ -19,7 +21,7 @@ pub struct KeyInput {
     name: Option<String>,
 }
 
-/// A key that acts for one tenant.
+/// An API key that is limited to one tenant.
 #[derive(Serialize, ToSchema)]
 #[schema(as = Key)]
 pub struct KeyView {
@@ -27,7 +29,7 @@ pub struct KeyView {
     #[schema(required)]
     name: Option<String>,
     created_at: Timestamp,
-    /// Only in the answer to its creation.
+    /// The key itself. It is returned only when the key is created.
     #[serde(skip_serializing_if = "Option::is_none")]
     key: Option<String>,
 }
@@ -45,10 +47,10 @@ impl KeyView {
 
 /// Create a tenant key
 #[utoipa::path(post, path = "/tenants/{id}/keys", tag = "Tenants", params(("id" = String, Path, example = "acme")),
-    request_body = Option<KeyInput>, responses((status = 201, description = "The key, which is shown only now.", body = KeyView)))]
+    request_body = Option<KeyInput>, responses((status = 201, description = "The key, which is shown only once.", body = KeyView)))]
 pub async fn create_key(
     Admin(api): Admin,
-    Segments(id): Segments<TenantId>,
+    PathParams(id): PathParams<TenantId>,
     body: Body,
 ) -> Result<(StatusCode, Json<KeyView>)> {
     let (key, text) = api.add_key(&id, body.json::<KeyInput>(&[])?.name.as_deref()).await?;
@@ -60,20 +62,20 @@ pub async fn create_key(
     responses((status = 200, description = "Newest first.", body = Page<KeyView>)))]
 pub async fn list_keys(
     Admin(api): Admin,
-    Segments(id): Segments<TenantId>,
+    PathParams(id): PathParams<TenantId>,
     Query(paging): Query<Paging>,
 ) -> Result<Response> {
     let pager = Pager::new(format!("keys {}", api.tenant(&id).await?.instance), &paging)?;
     let keys = api.tenant_keys(&id).await?;
-    Ok(pager.of(keys.into_iter().map(|key| (key.id.to_string(), key)).collect(), KeyView::of))
+    Ok(pager.paginate(keys.into_iter().map(|key| (key.id.to_string(), key)).collect(), KeyView::of))
 }
 
 /// Revoke a tenant key
 #[utoipa::path(delete, path = "/tenants/{id}/keys/{key_id}", tag = "Tenants", params(("id" = String, Path), ("key_id" = String, Path)),
-    responses((status = 204, description = "It is refused from now on.")))]
+    responses((status = 204, description = "The key is revoked.")))]
 pub async fn revoke_key(
     Admin(api): Admin,
-    Segments((id, key_id)): Segments<(TenantId, String)>,
+    PathParams((id, key_id)): PathParams<(TenantId, String)>,
 ) -> Result<StatusCode> {
     api.revoke_key(&id, &key_id).await.map(|()| StatusCode::NO_CONTENT)
 }

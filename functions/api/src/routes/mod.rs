@@ -1,4 +1,4 @@
-//! Every route, by who may call it. A handler's doc comment is its text in the spec.
+//! All routes, grouped by who may call them. A handler's doc comment is its description in the OpenAPI spec.
 
 mod deliveries;
 mod events;
@@ -12,15 +12,37 @@ mod sessions;
 mod tenants;
 mod webhooks;
 
+use std::sync::Arc;
+
+use axum::Router;
+use serde_json::Value;
 use utoipa_axum::routes;
 
-use crate::openapi::Routes;
+use crate::Api;
+use crate::openapi::{Routes, describe};
 
-pub fn open() -> Routes {
+pub fn router() -> Router<Arc<Api>> {
+    unauthenticated().merge(for_tenants()).merge(for_admin()).into()
+}
+
+/// The spec for an operator's customers. It omits the routes that need the admin key.
+fn public_spec() -> Value {
+    describe([(unauthenticated(), &[][..]), (for_tenants(), &["tenant_key"])])
+}
+
+fn full_spec() -> Value {
+    describe([
+        (unauthenticated(), &[][..]),
+        (for_tenants(), &["tenant_key", "admin_key"]),
+        (for_admin(), &["admin_key"]),
+    ])
+}
+
+fn unauthenticated() -> Routes {
     Routes::new().routes(routes!(service::health)).routes(routes!(service::get_spec))
 }
 
-pub fn for_tenants() -> Routes {
+fn for_tenants() -> Routes {
     let routes = Routes::new()
         .routes(routes!(webhooks::create_webhook, webhooks::list_webhooks))
         .routes(routes!(
@@ -45,7 +67,7 @@ pub fn for_tenants() -> Routes {
     Routes::new().nest("/api/v1", routes)
 }
 
-pub fn for_admin() -> Routes {
+fn for_admin() -> Routes {
     let routes = Routes::new()
         .routes(routes!(publish::publish))
         .routes(routes!(publish::publish_batch))

@@ -1,3 +1,5 @@
+//! Routes for managing profiles.
+
 use axum::Json;
 use axum::http::header::CONTENT_TYPE;
 use axum::http::{HeaderMap, StatusCode};
@@ -10,20 +12,20 @@ use utoipa::ToSchema;
 
 use crate::Result;
 use crate::actions::ProfileRecord;
-use crate::http::auth::Admin;
+use crate::auth::Admin;
 use crate::http::body::Body;
 use crate::http::page::{Page, Pager, Paging};
-use crate::http::params::{Query, Segments};
+use crate::http::params::{PathParams, Query};
 use crate::http::timestamp::Timestamp;
 
-/// A profile: the keys that it sets itself, and beside them these.
+/// A profile. The settings that it defines itself appear at the top level, next to these fields.
 #[derive(Serialize, ToSchema)]
 #[schema(as = Profile)]
 pub struct ProfileView {
     #[schema(example = "quick")]
     name: String,
     preset: bool,
-    /// Counts its changes, from 1.
+    /// The revision number. It starts at 1 and increases with each change.
     revision: u32,
     #[serde(skip_serializing_if = "Option::is_none")]
     extends: Option<String>,
@@ -34,10 +36,10 @@ pub struct ProfileView {
     created_at: Option<Timestamp>,
     #[schema(required)]
     updated_at: Option<Timestamp>,
-    /// The text that was applied.
+    /// The profile's source text, as it was applied.
     source: String,
     syntax: Syntax,
-    /// Every setting, with what it inherits.
+    /// All settings, including inherited ones.
     #[schema(value_type = Object)]
     resolved: Settings,
 }
@@ -61,7 +63,7 @@ impl From<ProfileRecord> for ProfileView {
 
 /// Create or replace a profile
 ///
-/// Deliveries under way keep the revision that they began with.
+/// Deliveries in progress keep the revision that they started with.
 #[utoipa::path(put, path = "/profiles/{name}", tag = "Profiles", params(("name" = String, Path, example = "quick")),
     request_body(content(
         (Object = "application/json", example = json!({"extends": "standard", "timeout": "3s", "retry": {"delays": ["1s", "1s"]}})),
@@ -70,7 +72,7 @@ impl From<ProfileRecord> for ProfileView {
     responses((status = 200, description = "The profile.", body = ProfileView)))]
 pub async fn put_profile(
     Admin(api): Admin,
-    Segments(name): Segments<ProfileName>,
+    PathParams(name): PathParams<ProfileName>,
     headers: HeaderMap,
     body: Body,
 ) -> Result<Json<ProfileView>> {
@@ -90,27 +92,32 @@ pub async fn put_profile(
     responses((status = 200, description = "The profile.", body = ProfileView)))]
 pub async fn get_profile(
     Admin(api): Admin,
-    Segments(name): Segments<ProfileName>,
+    PathParams(name): PathParams<ProfileName>,
 ) -> Result<Json<ProfileView>> {
     Ok(Json(api.profile_record(&api.profile_heads().await?, &name).await?.into()))
 }
 
-/// Delete a profile that nothing uses
+/// Delete an unused profile
 #[utoipa::path(delete, path = "/profiles/{name}", tag = "Profiles", params(("name" = String, Path)),
-    responses((status = 204, description = "It is gone.")))]
-pub async fn delete_profile(Admin(api): Admin, Segments(name): Segments<ProfileName>) -> Result<StatusCode> {
+    responses((status = 204, description = "The profile is deleted.")))]
+pub async fn delete_profile(
+    Admin(api): Admin,
+    PathParams(name): PathParams<ProfileName>,
+) -> Result<StatusCode> {
     api.delete_profile(&name).await.map(|()| StatusCode::NO_CONTENT)
 }
 
 /// List the profiles
 #[utoipa::path(get, path = "/profiles", tag = "Profiles", params(Paging),
-    responses((status = 200, description = "Your own, newest first, and then the presets.", body = Page<ProfileView>)))]
+    responses((status = 200, description = "Custom profiles, newest first, followed by the presets.", body = Page<ProfileView>)))]
 pub async fn list_profiles(Admin(api): Admin, Query(paging): Query<Paging>) -> Result<Response> {
     let (mut pager, heads) = (Pager::new("profiles".into(), &paging)?, api.profile_heads().await?);
     let own = heads.all.iter().map(|head| (head.created_at.micros(), &head.name));
     let all = own.chain((0..).zip(presets().iter().rev().map(|preset| &preset.name)));
-    for (place, name) in pager.rest(all.map(|(age, name)| (format!("{age:020}{name}"), name)).collect()) {
-        if !pager.push(place, &ProfileView::from(api.profile_record(&heads, name).await?)) {
+    for (position, name) in
+        pager.after_cursor(all.map(|(age, name)| (format!("{age:020}{name}"), name)).collect())
+    {
+        if !pager.push(position, &ProfileView::from(api.profile_record(&heads, name).await?)) {
             return Ok(pager.finish(true));
         }
     }

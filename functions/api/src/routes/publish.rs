@@ -1,3 +1,5 @@
+//! Routes for publishing events, singly or in a batch.
+
 use axum::Json;
 use axum::http::{HeaderMap, StatusCode};
 use hookwright_model::{Event, limits};
@@ -7,12 +9,12 @@ use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use crate::actions::{self, EventInput};
-use crate::http::auth::{Admin, named_tenant};
+use crate::auth::{Admin, tenant_from_header};
 use crate::http::body::{Body, object};
 use crate::http::problem::{ProblemView, at};
 use crate::{Problem, Result};
 
-/// An event that is stored, and will be delivered.
+/// An event that has been stored and will be delivered.
 #[derive(Serialize, ToSchema)]
 pub struct Accepted {
     #[schema(example = "evt_2KGpuSJdbFPFmE1XUxnMnl")]
@@ -40,7 +42,7 @@ impl From<Event> for Accepted {
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct BatchInput<'a> {
-    /// Up to 100. If one tenant's events would make more than 5,000 deliveries, its last ones get a 429.
+    /// Up to 100 events. If one tenant's events would create more than 5,000 deliveries, its last events get a 429.
     #[serde(borrow)]
     #[schema(value_type = Vec<EventInput>, max_items = 100)]
     events: Vec<&'a RawValue>,
@@ -49,17 +51,17 @@ pub struct BatchInput<'a> {
 #[derive(Serialize, ToSchema)]
 #[schema(as = BatchAnswer)]
 pub struct BatchResponse {
-    /// One for each event, in order.
+    /// One result for each event, in order.
     results: Vec<BatchResult>,
 }
 
-/// `status` is what the event would have got alone.
+/// The result for one event. `status` is the HTTP status that the event would have received if published alone.
 #[derive(Serialize, ToSchema)]
 #[serde(untagged)]
 pub enum BatchResult {
     Accepted {
         status: u16,
-        /// Whether its idempotency key had been used, so that nothing new was stored.
+        /// Whether the idempotency key had already been used, in which case nothing new was stored.
         repeated: bool,
         #[serde(flatten)]
         event: Accepted,
@@ -73,7 +75,7 @@ pub enum BatchResult {
 fn read<'a>(text: &'a str, headers: &HeaderMap) -> Result<EventInput<'a>> {
     let mut input: EventInput = object(text, &[])?;
     if input.tenant_id.is_none() {
-        input.tenant_id = named_tenant(headers)?;
+        input.tenant_id = tenant_from_header(headers)?;
     }
     Ok(input)
 }
@@ -96,8 +98,8 @@ fn idempotency_key(headers: &HeaderMap) -> Result<Option<String>> {
 
 /// Publish an event
 #[utoipa::path(post, path = "/events", tag = "Events", request_body = EventInput,
-    params(("Idempotency-Key" = Option<String>, Header, nullable = false, description = "In place of `idempotency_key`.")),
-    responses((status = 202, description = "It is stored with its deliveries.", body = Accepted)))]
+    params(("Idempotency-Key" = Option<String>, Header, nullable = false, description = "An alternative to the `idempotency_key` field.")),
+    responses((status = 202, description = "The event and its deliveries are stored.", body = Accepted)))]
 pub async fn publish(
     Admin(api): Admin,
     headers: HeaderMap,
@@ -118,9 +120,9 @@ pub async fn publish(
 
 /// Publish a batch of events
 ///
-/// Each succeeds or fails alone, so read every result.
+/// Each event succeeds or fails independently, so check every result.
 #[utoipa::path(post, path = "/events/batch", tag = "Events", request_body = BatchInput,
-    params(("Idempotency-Key" = Option<String>, Header, nullable = false, description = "With its place, the key of each event that has none.")),
+    params(("Idempotency-Key" = Option<String>, Header, nullable = false, description = "Each event that has no `idempotency_key` gets one from this value and its position in the batch.")),
     responses((status = 202, description = "A result for each event.", body = BatchResponse)))]
 pub async fn publish_batch(
     Admin(api): Admin,
@@ -134,10 +136,12 @@ pub async fn publish_batch(
     }
     let mut inputs: Vec<_> = events.iter().map(|event| read(event.get(), &headers)).collect();
     if let Some(key) = idempotency_key(&headers)? {
-        for (place, input) in
-            inputs.iter_mut().enumerate().filter_map(|(place, input)| Some((place, input.as_mut().ok()?)))
+        for (position, input) in inputs
+            .iter_mut()
+            .enumerate()
+            .filter_map(|(position, input)| Some((position, input.as_mut().ok()?)))
         {
-            input.key_from_batch = Some(format!("{key}#{place}"));
+            input.key_from_batch = Some(format!("{key}#{position}"));
         }
     }
     let result = |result: Result<Recorded>| match result {

@@ -1,3 +1,5 @@
+//! The route that creates a link to a tenant's portal.
+
 use axum::Json;
 use axum::http::StatusCode;
 use axum::http::request::Parts;
@@ -5,9 +7,9 @@ use hookwright_model::{Span, TenantId, limits};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::http::auth::Admin;
+use crate::auth::Admin;
 use crate::http::body::Body;
-use crate::http::params::Segments;
+use crate::http::params::PathParams;
 use crate::http::timestamp::Timestamp;
 use crate::portal::{Session, Theme};
 use crate::{Problem, Result};
@@ -15,7 +17,7 @@ use crate::{Problem, Result};
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct SessionInput {
-    /// How long the link and its session last: `1h` unless given, and at most `24h`.
+    /// How long the link and its session are valid. The default is `1h`, and the maximum is `24h`.
     #[schema(value_type = Option<String>, example = "1h")]
     expires_in: Option<Span>,
     theme: Option<Theme>,
@@ -23,7 +25,7 @@ pub struct SessionInput {
 
 #[derive(Serialize, ToSchema)]
 pub struct PortalSession {
-    /// Link to it, or frame it. Whoever has it acts for the tenant until it expires.
+    /// A URL to link to or embed in an iframe. Anyone who has it can act for the tenant until it expires.
     url: String,
     expires_at: Timestamp,
 }
@@ -33,17 +35,17 @@ pub struct PortalSession {
     request_body = Option<SessionInput>, responses((status = 201, description = "The link.", body = PortalSession)))]
 pub async fn create_portal_session(
     Admin(api): Admin,
-    Segments(id): Segments<TenantId>,
+    PathParams(id): PathParams<TenantId>,
     parts: Parts,
     body: Body,
 ) -> Result<(StatusCode, Json<PortalSession>)> {
     let SessionInput { expires_in, theme } = body.json(&[])?;
-    let life = expires_in.unwrap_or(Span::hours(1));
-    if life == Span::ZERO || life > limits::SESSION {
+    let lifetime = expires_in.unwrap_or(Span::hours(1));
+    if lifetime == Span::ZERO || lifetime > limits::SESSION {
         return Err(Problem::invalid("expires_in", "use more than 0s and at most 24h"));
     }
-    let tag = api.tenant(&id).await?.instance;
-    let session = Session { theme, ..Session::new(&api, Some((id, tag)), life) };
+    let instance = api.tenant(&id).await?.instance;
+    let session = Session { theme, ..Session::new(&api, Some((id, instance)), lifetime) };
     Ok((
         StatusCode::CREATED,
         Json(PortalSession { url: session.link(&api, &parts), expires_at: Timestamp(session.expires) }),

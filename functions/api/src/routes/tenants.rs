@@ -1,3 +1,5 @@
+//! Routes for managing tenants.
+
 use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
@@ -7,10 +9,10 @@ use utoipa::ToSchema;
 
 use crate::Result;
 use crate::actions::TenantInput;
-use crate::http::auth::Admin;
+use crate::auth::Admin;
 use crate::http::body::Body;
 use crate::http::page::{Page, Pager, Paging};
-use crate::http::params::{Query, Segments};
+use crate::http::params::{PathParams, Query};
 use crate::http::timestamp::Timestamp;
 
 /// One of the operator's customers.
@@ -44,7 +46,7 @@ impl From<Tenant> for TenantView {
     request_body = Option<TenantInput>, responses((status = 200, description = "The tenant.", body = TenantView)))]
 pub async fn put_tenant(
     Admin(api): Admin,
-    Segments(id): Segments<TenantId>,
+    PathParams(id): PathParams<TenantId>,
     body: Body,
 ) -> Result<Json<TenantView>> {
     Ok(Json(api.put_tenant(&id, &body.json(&["id", "created_at"])?).await?.into()))
@@ -53,16 +55,17 @@ pub async fn put_tenant(
 /// Get a tenant
 #[utoipa::path(get, path = "/tenants/{id}", tag = "Tenants", params(("id" = String, Path, example = "acme")),
     responses((status = 200, description = "The tenant.", body = TenantView)))]
-pub async fn get_tenant(Admin(api): Admin, Segments(id): Segments<TenantId>) -> Result<Json<TenantView>> {
+pub async fn get_tenant(Admin(api): Admin, PathParams(id): PathParams<TenantId>) -> Result<Json<TenantView>> {
     Ok(Json(api.tenant(&id).await?.value.into()))
 }
 
 /// Delete a tenant
 ///
-/// Its keys and webhooks go at once. Its events and deliveries are erased, the most of them in the background.
+/// The tenant's keys and webhooks are deleted immediately. Its events and deliveries are erased too, mostly in the
+/// background.
 #[utoipa::path(delete, path = "/tenants/{id}", tag = "Tenants", params(("id" = String, Path)),
-    responses((status = 204, description = "It is gone.")))]
-pub async fn delete_tenant(Admin(api): Admin, Segments(id): Segments<TenantId>) -> Result<StatusCode> {
+    responses((status = 204, description = "The tenant is deleted.")))]
+pub async fn delete_tenant(Admin(api): Admin, PathParams(id): PathParams<TenantId>) -> Result<StatusCode> {
     api.delete_tenant(&id).await.map(|()| StatusCode::NO_CONTENT)
 }
 
@@ -72,5 +75,5 @@ pub async fn delete_tenant(Admin(api): Admin, Segments(id): Segments<TenantId>) 
 pub async fn list_tenants(Admin(api): Admin, Query(paging): Query<Paging>) -> Result<Response> {
     let pager = Pager::new("tenants".into(), &paging)?;
     let tenants = api.tenants(pager.after.as_deref(), pager.limit + 1).await?;
-    Ok(pager.of(tenants, |tenant| TenantView::from(tenant.clone())))
+    Ok(pager.paginate(tenants, |tenant| TenantView::from(tenant.clone())))
 }

@@ -1,3 +1,5 @@
+//! The JSON representation of a delivery, its attempts and its request.
+
 use hookwright_model::{Attempt, Failure, Status, Trigger};
 use indexmap::IndexMap;
 use serde::Serialize;
@@ -6,7 +8,7 @@ use utoipa::ToSchema;
 use crate::actions::DeliveryDetails;
 use crate::http::timestamp::Timestamp;
 
-/// One event on its way to one webhook.
+/// The delivery of one event to one webhook.
 #[derive(Serialize, ToSchema)]
 #[schema(as = Delivery)]
 pub struct DeliveryView {
@@ -18,13 +20,13 @@ pub struct DeliveryView {
     pub event_type: String,
     pub created_at: Timestamp,
     pub status: Status,
-    /// The attempts after the first, since the schedule last started.
+    /// The number of attempts after the first, since the retry schedule last started.
     pub retry_count: u32,
     #[schema(required)]
     pub next_attempt_at: Option<Timestamp>,
-    /// Oldest first; at most the latest 250.
+    /// The latest attempts, up to 250, oldest first.
     pub attempts: Vec<AttemptView>,
-    /// Only when one delivery is asked for.
+    /// The request. It is included only when a single delivery is fetched.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub request: Option<RequestView>,
 }
@@ -39,15 +41,15 @@ pub struct AttemptView {
     pub duration_ms: u64,
     #[schema(required, example = 200)]
     pub status_code: Option<u16>,
-    /// Its first 8 KiB; `null` if there was no answer.
+    /// The first 8 KiB of the response body, or `null` if there was no response.
     #[schema(required)]
     pub response_body: Option<String>,
     #[schema(required)]
     pub error: Option<Failure>,
 }
 
-/// The latest attempt's request, with the webhook's own headers masked. Before the first attempt it has
-/// no signature.
+/// The latest attempt's request, with the webhook's custom headers masked. Before the first attempt it has no
+/// signature.
 #[derive(Serialize, ToSchema)]
 #[schema(as = Request)]
 pub struct RequestView {

@@ -1,4 +1,4 @@
-//! Records as the API shows them. Nothing here does I/O.
+//! The JSON representations of records. Nothing here does I/O.
 
 mod delivery;
 mod webhook;

@@ -1,3 +1,5 @@
+//! The JSON representation of a webhook and its secret.
+
 use std::collections::BTreeMap;
 
 use hookwright_model::{Credentials, Filter, Mode, Ordering, Rate};
@@ -8,7 +10,8 @@ use utoipa::ToSchema;
 use crate::actions::{AlsoSign, Dropped, LoadedWebhook};
 use crate::http::timestamp::Timestamp;
 
-/// A tenant's subscription. The answer to its creation adds `secret`, under the profile's name for it.
+/// A tenant's subscription to events. The response to its creation also includes the secret, in `secret` or the field
+/// that the profile names.
 #[derive(Serialize, ToSchema)]
 #[schema(as = Webhook)]
 pub struct WebhookView {
@@ -16,21 +19,21 @@ pub struct WebhookView {
     id: String,
     #[schema(example = "acme")]
     tenant_id: String,
-    /// With any password or token masked; `null` if it is polled.
+    /// The URL, with any password or token masked. It is `null` if `mode` is `poll`.
     #[schema(required, example = "https://example.com/webhooks")]
     url: Option<String>,
     #[schema(required, example = "Billing")]
     name: Option<String>,
-    /// `null` is all types.
+    /// The event types that the webhook receives. `null` means all types.
     #[schema(required, example = json!(["invoice.*"]))]
     events: Option<Vec<String>>,
     enabled: bool,
     #[schema(required)]
     disabled_reason: Option<String>,
-    /// The start of a run of failures that no success has ended.
+    /// When the current run of consecutive failures started, or `null` if the webhook is not failing.
     #[schema(required)]
     failing_since: Option<Timestamp>,
-    /// Their values are masked.
+    /// The custom headers, with their values masked.
     #[schema(value_type = std::collections::HashMap<String, String>)]
     headers: IndexMap<String, &'static str>,
     created_at: Timestamp,
@@ -47,14 +50,15 @@ pub struct WebhookView {
     #[schema(value_type = Option<Object>)]
     filter: Option<Filter>,
     mode: Mode,
-    /// Under a profile that signs with Ed25519.
+    /// The key that verifies signatures. It is present only if the profile signs with Ed25519.
     #[serde(skip_serializing_if = "Option::is_none")]
     public_key: Option<String>,
-    /// Only in the response to a change of the URL's origin: the fields whose stored credentials were dropped.
+    /// The fields whose stored credentials were dropped. It is present only after an update that changes the URL's
+    /// origin.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(example = json!(["url", "headers.Authorization"]))]
     dropped_credentials: Vec<String>,
-    /// Only in the response to a change that did more than was asked.
+    /// Side effects of an update. It is present only in the response to an update that had any.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     warnings: Vec<String>,
     #[serde(flatten)]
@@ -62,10 +66,6 @@ pub struct WebhookView {
 }
 
 impl WebhookView {
-    /// What a GET shows and no request sets, with the secret's field if the profile renames it.
-    pub const READ_ONLY: [&str; 6] =
-        ["tenant_id", "failing_since", "created_at", "public_key", "dropped_credentials", "warnings"];
-
     pub fn of(loaded: &LoadedWebhook) -> Self {
         let (webhook, rules) = (&loaded.webhook, &loaded.profile.settings.secret);
         Self {
@@ -107,7 +107,8 @@ impl WebhookView {
     }
 }
 
-/// The secret is `secret`, unless the profile has another name for it or does not echo a supplied one.
+/// A webhook's signing secret. It is in `secret`, unless the profile renames that field or does not echo a supplied
+/// secret.
 #[derive(Serialize, ToSchema)]
 #[schema(as = Secret, example = json!({"secret": "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw"}))]
 pub struct SecretView {
@@ -125,10 +126,10 @@ impl SecretView {
         Self { secret: secret.into_iter().collect(), public_key: loaded.public_key() }
     }
 
-    /// The routes for secrets always answer with `secret`, beside the profile's own name for it.
-    pub fn with_usual_name(mut self) -> Self {
-        let usual = self.secret.values().next().map(|secret| ("secret".to_owned(), secret.clone()));
-        self.secret.extend(usual);
+    /// The secret routes always include `secret`, in addition to the profile's own name for the field.
+    pub fn with_default_name(mut self) -> Self {
+        let default = self.secret.values().next().map(|secret| ("secret".to_owned(), secret.clone()));
+        self.secret.extend(default);
         self
     }
 }

@@ -1,11 +1,11 @@
-//! Values, as the pages put them.
+//! Formatting values for display in the templates.
 
 use askama::filters::{Html, Safe, escape};
 use hookwright_model::{Mode, Ordering, Status, Time, Trigger, Webhook};
 
 use crate::views::DeliveryView;
 
-/// In UTC. The script puts it in the reader's own time.
+/// Formats a time in UTC. The page's script converts it to the reader's time zone.
 pub fn time(time: &Time) -> Safe<String> {
     Safe(format!(
         "<time datetime=\"{time}\">{}</time>",
@@ -13,19 +13,19 @@ pub fn time(time: &Time) -> Safe<String> {
     ))
 }
 
-/// One of our messages as a sentence, with what it has in backticks as code.
+/// Formats an error message as a sentence, and renders text in backticks as code.
 pub fn sentence(text: &str) -> Safe<String> {
     let mut characters = text.chars();
     let capital: String =
         characters.next().into_iter().flat_map(char::to_uppercase).chain(characters).collect();
-    let parts = capital.split('`').enumerate().map(|(place, part)| {
+    let parts = capital.split('`').enumerate().map(|(position, part)| {
         let Ok(part) = escape(part, Html);
-        if place % 2 == 0 { part.to_string() } else { format!("<code>{part}</code>") }
+        if position % 2 == 0 { part.to_string() } else { format!("<code>{part}</code>") }
     });
     Safe(parts.collect::<String>() + if text.ends_with(['.', '?']) { "" } else { "." })
 }
 
-/// Its name, and the class that colours it.
+/// Returns the status's label and its CSS class.
 pub fn status(status: &Status) -> (&'static str, &'static str) {
     match status {
         Status::Pending => ("Pending", "quiet"),
@@ -41,7 +41,7 @@ pub fn trigger(trigger: &Trigger) -> &'static str {
     match trigger {
         Trigger::First => "First attempt",
         Trigger::Retry => "Automatic retry",
-        Trigger::Manual => "Sent again by hand",
+        Trigger::Manual => "Manual retry",
         Trigger::Test => "Test",
     }
 }
@@ -49,7 +49,7 @@ pub fn trigger(trigger: &Trigger) -> &'static str {
 pub fn ordering(ordering: Ordering) -> &'static str {
     match ordering {
         Ordering::None => "Any order",
-        Ordering::FirstAttempt => "In order, retries aside",
+        Ordering::FirstAttempt => "In order, except retries",
         Ordering::Strict => "Strictly in order",
     }
 }
@@ -59,7 +59,7 @@ pub fn title(webhook: &Webhook) -> &str {
     webhook.name.as_deref().or(host).unwrap_or("Inbox")
 }
 
-/// `latest` is the status of its latest delivery.
+/// Returns a label and a CSS class. `latest` is the status of the webhook's latest delivery.
 pub fn health(webhook: &Webhook, latest: Option<Status>) -> (&'static str, &'static str) {
     match latest {
         _ if !webhook.is_enabled() => ("Disabled", "bad"),
@@ -73,7 +73,7 @@ pub fn health(webhook: &Webhook, latest: Option<Status>) -> (&'static str, &'sta
 }
 
 /// The latest attempt's status code, or the kind of its failure.
-pub fn answer(delivery: &DeliveryView) -> String {
+pub fn response(delivery: &DeliveryView) -> String {
     let Some(last) = delivery.attempts.last() else { return "–".into() };
     let kind = || serde_json::json!(last.error)["kind"].as_str().unwrap_or_default().replace('_', " ");
     last.status_code.map_or_else(kind, |code| code.to_string())

@@ -1,4 +1,4 @@
-//! Who is calling. A handler names one of these extractors, and gets nothing to work on without it.
+//! Authentication and authorization. A handler can reach data only through one of these extractors.
 
 use std::sync::Arc;
 
@@ -7,30 +7,24 @@ use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode};
 use hookwright_model::{TenantId, TenantKey, Uid};
-use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
-use super::admission::{Admission, Caller};
-use super::problem::at;
 use crate::actions::{Role, Scope};
+use crate::http::admission::{Admission, Caller};
+use crate::http::problem::at;
 use crate::{Api, Problem, Result};
 
-pub const TENANT_KEY_PREFIX: &str = "hwt_";
 /// A shorter admin key works, with a warning.
 const ADVISED_KEY_CHARS: usize = 16;
 
-pub fn hash(key: &str) -> String {
-    hex::encode(Sha256::digest(key))
-}
-
-/// Any of them is the admin key, so that it can be changed with an overlap. Only hashes are kept.
+/// The valid admin keys. There can be several, so that a key can be rotated without downtime. Only hashes are kept.
 pub struct AdminKeys {
     fingerprints: Vec<Uid>,
     has_short_key: bool,
 }
 
 impl AdminKeys {
-    /// `text` is keys apart by white space or commas.
+    /// `text` is a list of keys, separated by whitespace or commas.
     pub fn new(text: &str) -> Result<Self, String> {
         let keys: Vec<_> =
             text.split(|c: char| c.is_whitespace() || c == ',').filter(|key| !key.is_empty()).collect();
@@ -41,7 +35,7 @@ impl AdminKeys {
         Ok(Self { fingerprints: keys.into_iter().map(fingerprint).collect(), has_short_key })
     }
 
-    /// What to tell the operator at start, if a key is easy to guess.
+    /// The warning to show the operator at startup, if a key is easy to guess.
     pub fn warning(&self) -> Option<String> {
         self.has_short_key.then(|| {
             format!(
@@ -51,7 +45,7 @@ impl AdminKeys {
         })
     }
 
-    /// The key's fingerprint, if it is one of them.
+    /// Returns the key's fingerprint if it is an admin key.
     pub(crate) fn find(&self, key: &str) -> Option<Uid> {
         Some(fingerprint(key.trim())).filter(|found| self.has(*found))
     }
@@ -65,16 +59,16 @@ fn fingerprint(key: &str) -> Uid {
     Uid::derived(&[key.as_bytes()])
 }
 
-/// The admin key.
+/// Requires the admin key.
 pub struct Admin(pub Arc<Api>);
 
-/// A tenant's key, or the admin key with a `Tenant-Id`.
-pub struct Acting(pub Scope);
+/// Requires a tenant's key, or the admin key with a `Tenant-Id` header.
+pub struct TenantAccess(pub Scope);
 
-/// As [`Acting`], where the tenant's profile lets this key manage webhooks at this path.
-pub struct Managing(pub Scope);
+/// Like [`TenantAccess`], but the tenant's profile must also let this key manage webhooks at this path.
+pub struct WebhookAccess(pub Scope);
 
-/// Marks a request that came in at a profile's second path.
+/// Marks a request that arrived at a profile's mount path.
 #[derive(Clone)]
 pub struct Mount(pub String);
 
@@ -91,26 +85,25 @@ pub fn has_admin_key(headers: &HeaderMap, api: &Api) -> bool {
     bearer_key(headers).is_some_and(|key| api.admin_keys.find(key).is_some())
 }
 
-/// Checks the request's key, and admits the request as that caller's. `None` is the admin.
+/// Checks the request's key, and admits the request as that caller's. Returns `None` for the admin key.
 pub async fn authenticate(parts: &mut Parts, api: &Api) -> Result<Option<TenantKey>> {
     if has_admin_key(&parts.headers, api) {
         return Ok(None);
     }
-    // A request at a profile's second path comes here twice, and its key is read once.
+    // A request at a profile's mount path is authenticated twice, but its key is read from the store only once.
     if let Some(key) = parts.extensions.get::<TenantKey>() {
         return Ok(Some(key.clone()));
     }
     let key = bearer_key(&parts.headers)
         .ok_or_else(|| unauthorized("no key was given; send `Authorization: Bearer KEY`"))?;
-    let found =
-        if key.starts_with(TENANT_KEY_PREFIX) { api.store().key_by_hash(&hash(key)).await? } else { None };
+    let found = api.find_tenant_key(key).await?;
     let key = found.ok_or_else(|| unauthorized("the key is wrong or has been revoked; use a current one"))?;
     Admission::of(&parts.extensions)?.identify(Caller::Tenant(key.tenant_instance)).await?;
     parts.extensions.insert(key.clone());
     Ok(Some(key))
 }
 
-pub fn named_tenant(headers: &HeaderMap) -> Result<Option<TenantId>> {
+pub fn tenant_from_header(headers: &HeaderMap) -> Result<Option<TenantId>> {
     let parse = |value: &axum::http::HeaderValue| String::from_utf8_lossy(value.as_bytes()).trim().parse();
     headers.get("tenant-id").map(parse).transpose().map_err(at("Tenant-Id"))
 }
@@ -126,16 +119,16 @@ impl FromRequestParts<Arc<Api>> for Admin {
     }
 }
 
-impl FromRequestParts<Arc<Api>> for Acting {
+impl FromRequestParts<Arc<Api>> for TenantAccess {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, api: &Arc<Api>) -> Result<Self> {
-        let scope = match (authenticate(parts, api).await?, named_tenant(&parts.headers)?) {
+        let scope = match (authenticate(parts, api).await?, tenant_from_header(&parts.headers)?) {
             (None, Some(id)) => Scope::read(api, &id, Role::Admin).await?,
             (None, None) => {
                 return Err(Problem::invalid(
                     "Tenant-Id",
-                    "the admin key acts for the tenant in this header; add it",
+                    "this header is required with the admin key, to say which tenant it acts for; add it",
                 ));
             }
             (Some(key), Some(other)) if other != key.tenant => return Err(Problem::missing("tenant", other)),
@@ -145,11 +138,11 @@ impl FromRequestParts<Arc<Api>> for Acting {
     }
 }
 
-impl FromRequestParts<Arc<Api>> for Managing {
+impl FromRequestParts<Arc<Api>> for WebhookAccess {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, api: &Arc<Api>) -> Result<Self> {
-        let Acting(scope) = Acting::from_request_parts(parts, api).await?;
+        let TenantAccess(scope) = TenantAccess::from_request_parts(parts, api).await?;
         let own = scope.profile.settings.webhooks.mount.as_deref().map(|mount| mount.trim_end_matches('/'));
         if parts.extensions.get::<Mount>().is_some_and(|Mount(mount)| own != Some(mount)) {
             let cause = "This tenant's profile has no routes at this path; use /api/v1/webhooks.";

@@ -1,4 +1,4 @@
-//! What surrounds every page: its headers, its chrome, and what becomes of a refusal.
+//! What all pages share: the layout's data, the security headers, the error page and the static assets.
 
 use std::sync::Arc;
 
@@ -14,8 +14,8 @@ use axum::middleware::Next;
 use axum::response::{Html, IntoResponse, Redirect, Response};
 use hookwright_model::Uid;
 
-use super::session::Notice;
-use super::words;
+use super::display;
+use super::notice::Notice;
 use crate::{Api, Problem};
 
 const STYLE: &str = include_str!("../../assets/portal.css");
@@ -23,30 +23,30 @@ const SCRIPT: &str = include_str!("../../assets/portal.js");
 
 /// How many slashes were trimmed from the end of a request's path. The browser still counts them.
 #[derive(Clone, Copy)]
-pub struct Slashes(pub usize);
+pub struct TrimmedSlashes(pub usize);
 
 #[derive(Clone, Default)]
-pub struct Frame {
-    /// The way from this page to `/portal/`.
+pub struct Layout {
+    /// The relative path from this page to `/portal/`.
     pub root: String,
     pub brand: String,
     pub logo: Option<String>,
-    /// Changes with the assets, so that they can be cached for good.
+    /// A hash of the assets for their URLs, so that browsers can cache them indefinitely.
     pub assets: String,
     pub theme: &'static str,
-    /// The tenant's name, and the way to its pages.
+    /// The tenant's name, and the relative path to its pages.
     pub tenant: Option<(String, String)>,
     pub is_operator: bool,
     pub may_manage: bool,
-    /// Proves that a form came from one of our pages.
+    /// The CSRF token, which proves that a form came from one of our pages.
     pub token: String,
     pub notice: Option<Notice>,
 }
 
-impl Frame {
+impl Layout {
     pub fn new(api: &Api, parts: &Parts) -> Self {
-        let depth =
-            parts.uri.path().matches('/').count() + parts.extensions.get().map_or(0, |Slashes(count)| *count);
+        let depth = parts.uri.path().matches('/').count()
+            + parts.extensions.get().map_or(0, |TrimmedSlashes(count)| *count);
         let assets = Uid::derived(&[STYLE.as_bytes(), SCRIPT.as_bytes(), &api.portal.colour]).to_string();
         let root = format!("./{}portal/", "../".repeat(depth.saturating_sub(1)));
         Self {
@@ -62,7 +62,7 @@ impl Frame {
         self.tenant.as_ref().map_or(&self.root, |(_, home)| home)
     }
 
-    /// `path` is from `/portal/`.
+    /// `path` is relative to `/portal/`.
     pub fn redirect(&self, path: &str) -> Redirect {
         Redirect::to(&format!("{}{path}", self.root))
     }
@@ -75,16 +75,16 @@ pub fn page(template: &impl Template) -> Response {
 #[derive(Template)]
 #[template(path = "problem.html")]
 struct ProblemPage {
-    frame: Frame,
+    layout: Layout,
     title: &'static str,
     cause: String,
 }
 
-pub async fn around(State(api): State<Arc<Api>>, request: Request, next: Next) -> Response {
+pub async fn middleware(State(api): State<Arc<Api>>, request: Request, next: Next) -> Response {
     let (parts, body) = request.into_parts();
-    let frame = Frame::new(&api, &parts);
-    let is_foreign = parts.headers.get("sec-fetch-site").is_some_and(|site| site != "same-origin");
-    let mut response = match parts.method == Method::POST && is_foreign {
+    let layout = Layout::new(&api, &parts);
+    let is_cross_site = parts.headers.get("sec-fetch-site").is_some_and(|site| site != "same-origin");
+    let mut response = match parts.method == Method::POST && is_cross_site {
         true => Problem::forbidden("This form was sent from another site.").into_response(),
         false => next.run(Request::from_parts(parts, body)).await,
     };
@@ -93,10 +93,10 @@ pub async fn around(State(api): State<Arc<Api>>, request: Request, next: Next) -
             401 => "This link has expired",
             403 => "Not allowed",
             404 => "Not found",
-            _ => "That did not work",
+            _ => "Something went wrong",
         };
         let retry_after = response.headers_mut().remove(RETRY_AFTER).map(|value| [(RETRY_AFTER, value)]);
-        response = (status, retry_after, page(&ProblemPage { frame, title, cause })).into_response();
+        response = (status, retry_after, page(&ProblemPage { layout, title, cause })).into_response();
     }
     let headers = response.headers_mut();
     headers.entry(CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
