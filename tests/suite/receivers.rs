@@ -249,7 +249,7 @@ async fn a_connection_closed_with_no_answer_is_a_failure_but_one_closed_while_id
         stream
     };
     for answer in ["", "this is not HTTP\r\n\r\n"] {
-        tokio::join!(scene.fails(200.into(), "connection", "no complete HTTP answer"), async {
+        tokio::join!(scene.fails(200.into(), "connection", "no complete HTTP response"), async {
             drop(take(answer).await)
         });
     }

@@ -1,4 +1,4 @@
-//! A batch of SQS messages, as Lambda hands it over.
+//! Handling a batch of SQS messages from Lambda.
 
 use futures_util::future::join_all;
 use hookwright_model::Time;
@@ -31,43 +31,46 @@ struct Attributes {
     message_group_id: Option<String>,
 }
 
-/// The messages that are to come back. Lambda deletes the others.
+/// The messages that SQS should deliver again. Lambda deletes the others.
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct BatchResponse {
-    batch_item_failures: Vec<Failed>,
+    batch_item_failures: Vec<BatchItemFailure>,
 }
 
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
-struct Failed {
+struct BatchItemFailure {
     item_identifier: String,
 }
 
 impl Record {
-    /// A group on the standard queue is for fairness, and promises no order.
-    fn follows(&self, other: &Self) -> bool {
+    /// Only FIFO groups are ordered. On the standard queue, a message group is used only for fairness.
+    fn is_in_same_fifo_group(&self, other: &Self) -> bool {
         self.queue.ends_with(".fifo") && self.attributes.message_group_id == other.attributes.message_group_id
     }
 }
 
 impl Deliverer {
-    /// Messages go out side by side, but those of one FIFO group go one after another.
+    /// Handles the messages concurrently, except that the messages of one FIFO group are handled in order.
     pub async fn handle_batch(&self, batch: Batch, deadline: Time) -> BatchResponse {
         let mut groups: Vec<Vec<Record>> = Vec::new();
         for record in batch.records {
-            match groups.iter_mut().find(|group| record.follows(&group[0])) {
+            match groups.iter_mut().find(|group| record.is_in_same_fifo_group(&group[0])) {
                 Some(group) => group.push(record),
                 None => groups.push(vec![record]),
             }
         }
         let failed = join_all(groups.into_iter().map(|group| self.handle_group(group, deadline))).await;
         self.transport.close_idle();
-        let failed = failed.into_iter().flatten().map(|record| Failed { item_identifier: record.message_id });
+        let failed = failed
+            .into_iter()
+            .flatten()
+            .map(|record| BatchItemFailure { item_identifier: record.message_id });
         BatchResponse { batch_item_failures: failed.collect() }
     }
 
-    /// Returns the first that fails, and all after it.
+    /// Stops at the first message that fails, and returns it together with all later messages.
     async fn handle_group(&self, mut group: Vec<Record>, deadline: Time) -> Vec<Record> {
         for (position, record) in group.iter().enumerate() {
             let is_redelivery = record.attributes.approximate_receive_count.as_deref() != Some("1");

@@ -1,4 +1,4 @@
-//! Tracking a webhook's run of failures, and disabling it by its profile's rule.
+//! Tracking a webhook's consecutive failures, and disabling it when its profile says so.
 
 use hookwright_model::next::{Next, health};
 use hookwright_model::profile::Disable;
@@ -50,7 +50,7 @@ impl Deliverer {
                 return Ok(());
             }
             retries.back_off().await?;
-            // The response of an earlier URL says nothing about the webhook's current one.
+            // A response from an earlier URL says nothing about the health of the webhook's current URL.
             let is_same =
                 |current: &Stored<Webhook>| current.log == log && current.url == url && current.is_enabled();
             let Some(current) = store.webhook(&read.tenant, &read.id).await?.filter(is_same) else {

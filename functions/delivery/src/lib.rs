@@ -33,11 +33,12 @@ pub struct Deliverer {
     pub transport: Arc<dyn Transport>,
 }
 
-/// A message, as it was received.
+/// A message that was received from the queue.
 #[derive(Clone, Copy, Debug)]
 pub struct ReceivedMessage {
     pub pointer: Pointer,
-    /// Its last handler may have crashed after recording an attempt and before setting the timer.
+    /// Whether the message was received before. If so, the previous handler may have crashed after recording
+    /// an attempt and before setting the timer.
     pub is_redelivery: bool,
     /// When the function will be stopped.
     pub deadline: Time,
@@ -49,30 +50,30 @@ pub enum Error {
     Store(#[from] hookwright_store::Error),
     #[error(transparent)]
     Sender(#[from] OwnFailure),
-    #[error("too little of the function's time is left for an attempt")]
+    #[error("the function has too little time left for an attempt")]
     NoTime,
     #[error("an earlier handler may still be making this attempt")]
     Leased,
 }
 
-/// A delivery whose attempt is to be made now.
-struct Cleared {
+/// A delivery whose attempt should be made now.
+struct ReadyToSend {
     delivery: Stored<Delivery>,
     trigger: Trigger,
 }
 
 impl Deliverer {
     /// Returns true if the message can be acknowledged. Otherwise the failure has been logged.
-    pub async fn handle(&self, woken: ReceivedMessage) -> bool {
-        let failure = self.deliver(woken).await.err();
+    pub async fn handle(&self, message: ReceivedMessage) -> bool {
+        let failure = self.deliver(message).await.err();
         if let Some(error) = &failure {
-            tracing::error!(event_name = "delivery.internal_error", delivery = %woken.pointer.delivery, %error, metric.errors = 1, "to be tried again");
+            tracing::error!(event_name = "delivery.internal_error", delivery = %message.pointer.delivery, %error, metric.errors = 1, "internal error; the message is to be tried again");
         }
         failure.is_none()
     }
 
-    pub async fn deliver(&self, woken: ReceivedMessage) -> Result<(), Error> {
-        let (store, ReceivedMessage { pointer, is_redelivery, deadline }) = (&self.pipeline.store, woken);
+    pub async fn deliver(&self, message: ReceivedMessage) -> Result<(), Error> {
+        let (store, ReceivedMessage { pointer, is_redelivery, deadline }) = (&self.pipeline.store, message);
         let Some(delivery) = store.delivery(pointer.log, pointer.delivery).await? else { return Ok(()) };
         if let Some(successor) = delivery.successor.filter(|_| is_redelivery) {
             self.pipeline.set_timer(&[self.pipeline.wake_now(successor)]).await?;
@@ -83,8 +84,8 @@ impl Deliverer {
         let (webhook, contents) = try_join!(store.webhook_of(&delivery), store.contents(&delivery))?;
         let is_exclusive = self.pipeline.timer.is_exclusive();
         let wakeup = Wakeup { generation: pointer.generation, is_redelivery, is_exclusive };
-        let cleared = self.advance(delivery, webhook.as_ref(), Input::Woken(wakeup)).await?;
-        let (Some(Cleared { delivery, .. }), Some(webhook)) = (cleared, webhook) else { return Ok(()) };
+        let ready = self.advance(delivery, webhook.as_ref(), Input::Woken(wakeup)).await?;
+        let (Some(ReadyToSend { delivery, .. }), Some(webhook)) = (ready, webhook) else { return Ok(()) };
         match contents {
             Some(contents) => self.send(delivery, webhook, contents, wakeup, deadline).await,
             None => self.advance(delivery, Some(&webhook), Input::EventErased).await.map(drop),
@@ -99,7 +100,7 @@ impl Deliverer {
         wakeup: Wakeup,
         deadline: Time,
     ) -> Result<(), Error> {
-        // From here on the handler acts for this generation only, whichever the message named.
+        // From here on, the handler acts only for this generation, even if the message did not name one.
         let wakeup = Wakeup { generation: Some(delivery.generation), ..wakeup };
         if let Some(slot) = self.wait_for_rate_limit(&delivery, &webhook).await? {
             return self
@@ -111,7 +112,7 @@ impl Deliverer {
         if self.pipeline.store.now() + profile.settings.timeout + TIME_TO_RECORD > deadline {
             return Err(Error::NoTime);
         }
-        let Some(Cleared { delivery, trigger }) =
+        let Some(ReadyToSend { delivery, trigger }) =
             self.advance(delivery, Some(&webhook), Input::Sending(wakeup)).await?
         else {
             return Ok(());
@@ -120,18 +121,22 @@ impl Deliverer {
         Ok(self.record(delivery, webhook, &profile.settings, sent, deadline).await?)
     }
 
-    /// Applies an input and sets the timer. Returns the delivery if the handler is to go on towards sending it.
+    /// Applies an input and sets the timer. Returns the delivery if the handler should continue with the
+    /// attempt.
     async fn advance(
         &self,
         delivery: Stored<Delivery>,
         webhook: Option<&Stored<Webhook>>,
         input: Input<'_>,
-    ) -> Result<Option<Cleared>, Error> {
+    ) -> Result<Option<ReadyToSend>, Error> {
         let applied = self.pipeline.apply(delivery, webhook, input).await?;
         self.pipeline.set_timer(&applied.wakes).await?;
         if applied.keeps_message() {
             return Err(Error::Leased);
         }
-        Ok(applied.to_send().zip(applied.delivery).map(|(trigger, delivery)| Cleared { delivery, trigger }))
+        Ok(applied
+            .to_send()
+            .zip(applied.delivery)
+            .map(|(trigger, delivery)| ReadyToSend { delivery, trigger }))
     }
 }

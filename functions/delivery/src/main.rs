@@ -1,3 +1,5 @@
+//! The Lambda entry point of the delivery function.
+
 use std::convert::Infallible;
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -20,7 +22,8 @@ fn main() -> ExitCode {
         };
         let handler = |event: LambdaEvent<Batch>| async {
             let LambdaEvent { payload, context } = event;
-            // `cargo lambda watch` gives a length of time where Lambda gives a moment. It stops nothing.
+            // `cargo lambda watch` sends a duration where Lambda sends a timestamp. It does not enforce that
+            // deadline, so we ignore it.
             let deadline = Some(Time::from(context.deadline()))
                 .filter(|deadline| *deadline > Time::EPOCH + Span::days(1));
             Ok::<_, Infallible>(deliverer.handle_batch(payload, deadline.unwrap_or(Time::MAX)).await)

@@ -22,7 +22,8 @@ impl Deliverer {
         let Some(rate) = webhook.rate_limit else { return Ok(None) };
         let store = &self.pipeline.store;
         let latest = store.now() + MAX_WAIT;
-        // A test counts like any other request, but someone is waiting for it, so it skips the backlog.
+        // A test counts against the limit like any other request. Someone is waiting for it, so it skips the
+        // backlog.
         let reserve = async || {
             if delivery.test { Ok(Time::EPOCH) } else { store.reserve_rate_slot(webhook, rate).await }
         };

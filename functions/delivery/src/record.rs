@@ -50,9 +50,9 @@ impl Deliverer {
         {
             applied.wakes.push(self.pipeline.wake_now(successor));
         }
-        // A test can end a run of failures, but never adds to one.
-        let counts = |next: &Next| webhook.is_enabled() && (!delivery.test || *next == Next::Succeed);
-        if let Some(next) = applied.outcome().filter(counts) {
+        // A successful test resets the webhook's consecutive failures, but a failed test never adds to them.
+        let affects_health = |next: &Next| webhook.is_enabled() && (!delivery.test || *next == Next::Succeed);
+        if let Some(next) = applied.outcome().filter(affects_health) {
             self.update_health(webhook, &settings.disable, attempt, next).await;
         }
         self.pipeline.set_timer(&applied.wakes).await

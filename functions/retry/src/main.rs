@@ -1,3 +1,5 @@
+//! The Lambda entry point of the retry function.
+
 use std::cell::Cell;
 use std::process::ExitCode;
 
@@ -26,7 +28,7 @@ fn main() -> ExitCode {
     })
 }
 
-/// Returns whether the migration is done. The sealing key is read only while it is not.
+/// Returns whether the migration is done. The sealing key is read only if there is still work to do.
 async fn migrate(function: &Function, store: &Store, until: Time) -> Result<bool, String> {
     if store
         .migration_progress()

@@ -73,7 +73,7 @@ impl Migration<'_> {
         });
         let mut partitions: Vec<_> = logs.chain(Partition::of_events(tenant.instance)).collect();
         partitions.sort_by_cached_key(|partition| partition.name());
-        // The position of a partition that has been deleted since must not be applied to the next one.
+        // The saved row applies only to the saved partition, which may have been deleted since.
         let resumed = progress.partition.take().zip(progress.after_row.take());
         for partition in partitions {
             let name = partition.name();
@@ -96,26 +96,28 @@ impl Migration<'_> {
     }
 
     /// Seals a token that is still in the webhook's URL, and adds a failing webhook to the index. Returns the token.
-    async fn upgrade_webhook(&self, mut read: Stored<Webhook>, may_seal: bool) -> Result<Option<String>> {
+    async fn upgrade_webhook(&self, mut stored: Stored<Webhook>, may_seal: bool) -> Result<Option<String>> {
         let mut retries = self.store.retries();
         loop {
-            let mut webhook = read.value.clone();
+            let mut webhook = stored.value.clone();
             let token = match self.seal_token(&mut webhook) {
                 Ok(token) => token,
                 // Its deliveries report this too, and it must not stop the migration of other webhooks.
                 Err(error) => {
-                    tracing::error!(event_name = "migration.webhook_skipped", tenant = %read.tenant, webhook = %read.id, %error, metric.errors = 1, "a webhook was not migrated");
+                    tracing::error!(event_name = "migration.webhook_skipped", tenant = %stored.tenant, webhook = %stored.id, %error, metric.errors = 1, "a webhook was not migrated");
                     return Ok(None);
                 }
             };
-            let webhook = if may_seal && webhook.url != read.url { webhook } else { read.value.clone() };
-            let is_current = webhook == *read && webhook.failing.is_none();
-            if is_current || self.store.save_webhook(Some(&read), &webhook, None, &[]).await?.is_done() {
+            let webhook = if may_seal && webhook.url != stored.url { webhook } else { stored.value.clone() };
+            let is_current = webhook == *stored && webhook.failing.is_none();
+            if is_current || self.store.save_webhook(Some(&stored), &webhook, None, &[]).await?.is_done() {
                 return Ok(token);
             }
             retries.back_off().await?;
-            let Some(current) = self.store.webhook(&read.tenant, &read.id).await? else { return Ok(token) };
-            read = current;
+            let Some(current) = self.store.webhook(&stored.tenant, &stored.id).await? else {
+                return Ok(token);
+            };
+            stored = current;
         }
     }
 

@@ -13,8 +13,8 @@ use hookwright_store::{DUE_SHARDS, Due, DueScan, Result, Wake};
 use crate::Retrier;
 
 const MAX_PER_RUN: usize = 10_000;
-/// With this many messages waiting, one run sweeps at most [`MAX_WHEN_BACKED_UP`] deliveries.
-const BACKED_UP: u64 = 1000;
+/// When at least this many messages are waiting, one run sweeps at most [`MAX_WHEN_BACKED_UP`] deliveries.
+const BACKED_UP_THRESHOLD: u64 = 1000;
 const MAX_WHEN_BACKED_UP: usize = 50;
 const MAX_CONCURRENT_WRITES: usize = 32;
 
@@ -32,23 +32,24 @@ impl Retrier {
             if found.is_empty() {
                 break;
             }
-            let left = match budget {
-                Some(left) => left,
-                None if self.pipeline.timer.backlog().await? >= BACKED_UP => MAX_WHEN_BACKED_UP,
+            let remaining = match budget {
+                Some(remaining) => remaining,
+                None if self.pipeline.timer.backlog().await? >= BACKED_UP_THRESHOLD => MAX_WHEN_BACKED_UP,
                 None => MAX_PER_RUN,
             };
             found.sort_unstable();
-            found.truncate(left);
-            budget = Some(left - found.len());
+            found.truncate(remaining);
+            budget = Some(remaining - found.len());
             swept += self.sweep_entries(&found, overdue).await?;
         }
         // This is logged even when it is 0, because an alarm watches for the line.
-        tracing::info!(event_name = "sweep.finished", metric.swept = swept, "swept");
+        tracing::info!(event_name = "sweep.finished", metric.swept = swept, "the sweep finished");
         Ok(swept)
     }
 
-    /// The index is only a hint, so each row is read. The timer is set before the row is marked, so that a crash
-    /// between the two costs a second message and not a second wait.
+    /// An index entry can be out of date, so each delivery's row is read. The timer is set before the row is
+    /// marked as swept. A crash between the two then causes a duplicate message, and does not delay the
+    /// delivery further.
     async fn sweep_entries(&self, entries: &[Due], overdue: Time) -> Result<usize> {
         let mut deliveries = self.pipeline.store.due_deliveries(entries).await?;
         deliveries.sort_by_key(|delivery| delivery.id);

@@ -1,4 +1,4 @@
-//! Settings, from a function's environment.
+//! Reading settings from a function's environment variables. Every error names the variable.
 
 use std::collections::HashMap;
 use std::fmt::Display;
@@ -25,7 +25,8 @@ impl Settings {
         )
     }
 
-    /// One that is empty is not set, since a template cannot leave a variable out.
+    /// Parses a setting with `parse`. An empty variable counts as unset, because a CloudFormation template
+    /// cannot omit one.
     pub fn with<T, E: Display>(
         &self,
         name: &str,
@@ -45,7 +46,7 @@ impl Settings {
     }
 }
 
-/// Lambda puts the region and the role's credentials in the environment, so nothing else is asked.
+/// Lambda puts the region and the role's credentials in the environment, so no other provider is consulted.
 pub fn sdk_config(settings: &Settings) -> Result<SdkConfig, String> {
     let credentials = Credentials::new(
         settings.required::<String>("AWS_ACCESS_KEY_ID")?,

@@ -1,4 +1,4 @@
-//! What each of the three functions does at start.
+//! The startup code that the three Lambda functions share.
 
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -17,7 +17,8 @@ pub struct Function {
     sdk: SdkConfig,
 }
 
-/// Runs a function's `main`. If a setting is missing or wrong, the process ends here and names it.
+/// Runs a function's `main`. If a setting is missing or invalid, the process exits with an error that names
+/// it.
 pub fn start(
     main: impl AsyncFnOnce(Function) -> Result<(), Box<dyn std::error::Error + Send + Sync>>,
 ) -> ExitCode {
@@ -41,7 +42,8 @@ pub fn start(
 }
 
 impl Function {
-    /// Without `schedules`, a long wait is cut to SQS's longest, and the delivery function sets it again.
+    /// Without `schedules`, a long delay is capped at the SQS maximum. The message then arrives early, and
+    /// the delivery function sets the timer again.
     pub fn pipeline(&self, schedules: Option<Schedules>) -> Result<Pipeline, String> {
         let table = DynamoTable::new(&self.sdk, self.settings.required("HOOKWRIGHT_TABLE")?);
         let store = Store::new(Arc::new(table), Arc::new(SystemClock::default()), Arc::new(SystemRandom));
@@ -67,16 +69,17 @@ impl Function {
         self.secret("HOOKWRIGHT_SEALING_KEY_SECRET", Sealer::new).await
     }
 
-    /// Reads the secret that `setting` names. It is read once, so a warm function never calls for it.
+    /// Reads the secret that `setting` names. Functions do this once and keep the result, so a warm
+    /// invocation does not call Secrets Manager.
     pub async fn secret<T>(
         &self,
         setting: &str,
         parse: impl FnOnce(&str) -> Result<T, String>,
     ) -> Result<T, String> {
         let id: String = self.settings.required(setting)?;
-        let answer =
+        let response =
             aws_sdk_secretsmanager::Client::new(&self.sdk).get_secret_value().secret_id(id).send().await;
-        let text = answer.map(|answer| answer.secret_string.unwrap_or_default());
+        let text = response.map(|response| response.secret_string.unwrap_or_default());
         let text = text.map_err(|error| failed("GetSecretValue", error).to_string());
         text.and_then(|text| parse(&text))
             .map_err(|cause| format!("the secret in the setting {setting} is unusable: {cause}"))

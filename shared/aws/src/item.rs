@@ -1,4 +1,5 @@
-//! A row as a DynamoDB item. The names are short because they are billed with every write.
+//! Converting between rows and DynamoDB items. Attribute names are short because they count towards the
+//! billed size of every write.
 
 use std::collections::HashMap;
 
@@ -44,19 +45,19 @@ fn take_key(item: &mut Item, partition: &str, sort: &str) -> Option<Key> {
     Some(Key { partition: take_text(item, partition)?, sort: take_text(item, sort)? })
 }
 
-fn foreign() -> Error {
+fn foreign_item_error() -> Error {
     Error::Unreadable("the table holds an item that Hookwright did not write".into())
 }
 
 pub fn read(mut item: Item) -> Result<Row> {
-    let format = read_number(&item, "f").ok_or_else(foreign)?;
+    let format = read_number(&item, "f").ok_or_else(foreign_item_error)?;
     if format > FORMAT {
         return Err(Error::TooNew(format));
     }
     Ok(Row {
-        key: take_key(&mut item, "pk", "sk").ok_or_else(foreign)?,
-        version: Version(read_number(&item, "v").ok_or_else(foreign)?),
-        doc: take_text(&mut item, "d").ok_or_else(foreign)?,
+        key: take_key(&mut item, "pk", "sk").ok_or_else(foreign_item_error)?,
+        version: Version(read_number(&item, "v").ok_or_else(foreign_item_error)?),
+        doc: take_text(&mut item, "d").ok_or_else(foreign_item_error)?,
         blob: if let Some(B(blob)) = item.remove("b") { blob.into_inner() } else { Vec::new() },
         index: take_key(&mut item, "ipk", "isk"),
         expires: read_number(&item, "expires").map(Time::from_seconds),
@@ -65,13 +66,13 @@ pub fn read(mut item: Item) -> Result<Row> {
 
 pub fn read_index_entry(mut item: Item) -> Result<IndexEntry> {
     let found = take_key(&mut item, "pk", "sk").zip(take_text(&mut item, "isk"));
-    found.map(|(key, sort)| IndexEntry { key, sort }).ok_or_else(foreign)
+    found.map(|(key, sort)| IndexEntry { key, sort }).ok_or_else(foreign_item_error)
 }
 
-/// A write's condition expression and its values.
+/// Returns a write's condition expression and the values that it refers to.
 ///
-/// A put also passes if the row is at the put's own version. That is the SDK sending it again after
-/// losing the answer, and it must not look like a lost race.
+/// A put also passes if the row already has the put's own version. That happens when the SDK resends a
+/// request whose response was lost, and it must not be reported as a conflict.
 pub fn condition(write: &Write) -> (Option<String>, Option<Item>) {
     let mut values = Item::new();
     let mut expression = match write.target().1 {

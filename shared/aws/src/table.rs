@@ -1,3 +1,5 @@
+//! The [`Table`] trait implemented on DynamoDB.
+
 use std::collections::{BTreeSet, HashMap};
 
 use async_trait::async_trait;
@@ -15,16 +17,17 @@ use hookwright_store::{Addition, IndexEntry, Key, Outcome, Query, Result, Row, T
 use tokio::sync::Semaphore;
 
 use crate::item::{self, Item, number};
-use crate::{TRIES, back_off, built, failed, gave_up};
+use crate::retries::{MAX_TRIES, Retries, gave_up};
+use crate::{built, failed};
 
 /// The name of the table's one global secondary index.
 pub const INDEX: &str = "needs";
 
-/// The SDK's connection pool has no bound, Lambda allows 1,024 file descriptors, and the SDK's retry budget covers
-/// only 100 calls.
+/// Calls are limited here because the SDK's connection pool has no limit, Lambda allows 1,024 file
+/// descriptors, and the SDK's retry budget covers only 100 calls.
 const MAX_CALLS_IN_FLIGHT: usize = 80;
-const GET_BATCH: usize = 100;
-const WRITE_BATCH: usize = 25;
+const MAX_GET_BATCH: usize = 100;
+const MAX_WRITE_BATCH: usize = 25;
 
 pub struct DynamoTable {
     client: Client,
@@ -32,21 +35,37 @@ pub struct DynamoTable {
     in_flight: Semaphore,
 }
 
-/// What became of one try of a write. `None` is to be tried again.
-fn judge<T>(
-    call: &str,
-    answer: Result<T, impl ProvideErrorMetadata + std::error::Error>,
-) -> Result<Option<Result<T, ()>>> {
-    match answer {
-        Ok(answer) => Ok(Some(Ok(answer))),
-        Err(error) if error.code() == Some("ConditionalCheckFailedException") => Ok(Some(Err(()))),
-        Err(error) if error.code() == Some("TransactionConflictException") => Ok(None),
-        Err(error) => Err(failed(call, error)),
+/// The result of one try of a write.
+enum WriteResult<T> {
+    Done(T),
+    ConditionFailed,
+    /// A transaction was using the same item, so the write should be retried.
+    TransactionConflict,
+}
+
+impl<T> WriteResult<T> {
+    /// Returns `None` if the write should be retried.
+    fn outcome(self) -> Option<Outcome> {
+        match self {
+            Self::Done(_) => Some(Outcome::Done),
+            Self::ConditionFailed => Some(Outcome::Conflict),
+            Self::TransactionConflict => None,
+        }
     }
 }
 
-fn outcome<T>(judged: Result<T, ()>) -> Outcome {
-    judged.map_or(Outcome::Conflict, |_| Outcome::Done)
+fn classify<T>(
+    call: &str,
+    response: Result<T, impl ProvideErrorMetadata + std::error::Error>,
+) -> Result<WriteResult<T>> {
+    match response {
+        Ok(response) => Ok(WriteResult::Done(response)),
+        Err(error) => match error.code() {
+            Some("ConditionalCheckFailedException") => Ok(WriteResult::ConditionFailed),
+            Some("TransactionConflictException") => Ok(WriteResult::TransactionConflict),
+            _ => Err(failed(call, error)),
+        },
+    }
 }
 
 impl DynamoTable {
@@ -60,8 +79,9 @@ impl DynamoTable {
         request.await
     }
 
-    /// A page can be empty or short and still have a cursor.
-    async fn pages(&self, query: &Query, index: Option<&str>) -> Result<Vec<Item>> {
+    /// Reads pages until the query's limit is reached. DynamoDB can return an empty or short page and still
+    /// have more.
+    async fn query_pages(&self, query: &Query, index: Option<&str>) -> Result<Vec<Item>> {
         let (mut items, mut cursor) = (Vec::new(), None);
         while !query.is_empty() && items.len() < query.limit {
             let keys = if index.is_some() { "ipk = :in AND isk" } else { "pk = :in AND sk" };
@@ -89,43 +109,54 @@ impl DynamoTable {
     }
 
     async fn get_batch(&self, keys: &[&Key]) -> Result<Vec<Item>> {
-        let (mut items, mut left) = (Vec::new(), keys.iter().copied().map(item::key).collect::<Vec<_>>());
-        for tried in 0..TRIES {
+        let (mut items, mut remaining) =
+            (Vec::new(), keys.iter().copied().map(item::key).collect::<Vec<_>>());
+        let mut retries = Retries::new("BatchGetItem");
+        loop {
             let wanted =
-                built(KeysAndAttributes::builder().set_keys(Some(left)).consistent_read(true).build());
-            let answer =
+                built(KeysAndAttributes::builder().set_keys(Some(remaining)).consistent_read(true).build());
+            let response =
                 self.call(self.client.batch_get_item().request_items(&self.name, wanted).send()).await;
-            let answer = answer.map_err(|error| failed("BatchGetItem", error))?;
-            items.extend(answer.responses.into_iter().flatten().flat_map(|(_, found)| found));
-            left = answer.unprocessed_keys.into_iter().flatten().flat_map(|(_, left)| left.keys).collect();
-            if left.is_empty() {
+            let response = response.map_err(|error| failed("BatchGetItem", error))?;
+            items.extend(response.responses.into_iter().flatten().flat_map(|(_, found)| found));
+            remaining = response
+                .unprocessed_keys
+                .into_iter()
+                .flatten()
+                .flat_map(|(_, remaining)| remaining.keys)
+                .collect();
+            if remaining.is_empty() {
                 return Ok(items);
             }
-            back_off(tried).await;
+            retries.back_off().await?;
         }
-        Err(gave_up("BatchGetItem"))
     }
 
     async fn delete_batch(&self, keys: &[Key]) -> Result<()> {
         let request = |key| built(DeleteRequest::builder().set_key(Some(item::key(key))).build());
-        let mut left: Vec<_> =
+        let mut remaining: Vec<_> =
             keys.iter().map(|key| WriteRequest::builder().delete_request(request(key)).build()).collect();
-        for tried in 0..TRIES {
-            let answer = self
-                .call(self.client.batch_write_item().request_items(&self.name, left.clone()).send())
+        let mut retries = Retries::new("BatchWriteItem");
+        loop {
+            let response = self
+                .call(self.client.batch_write_item().request_items(&self.name, remaining.clone()).send())
                 .await;
-            if let Some(Ok(answer)) = judge("BatchWriteItem", answer)? {
-                left = answer.unprocessed_items.into_iter().flatten().flat_map(|(_, left)| left).collect();
+            if let WriteResult::Done(response) = classify("BatchWriteItem", response)? {
+                remaining = response
+                    .unprocessed_items
+                    .into_iter()
+                    .flatten()
+                    .flat_map(|(_, remaining)| remaining)
+                    .collect();
             }
-            if left.is_empty() {
+            if remaining.is_empty() {
                 return Ok(());
             }
-            back_off(tried).await;
+            retries.back_off().await?;
         }
-        Err(gave_up("BatchWriteItem"))
     }
 
-    fn part(&self, write: &Write) -> TransactWriteItem {
+    fn transaction_item(&self, write: &Write) -> TransactWriteItem {
         let (expression, values) = item::condition(write);
         macro_rules! conditional {
             ($builder:expr) => {
@@ -138,14 +169,14 @@ impl DynamoTable {
                 )
             };
         }
-        let part = TransactWriteItem::builder();
+        let builder = TransactWriteItem::builder();
         match write {
-            Write::Put(row, _) => part.put(conditional!(Put::builder().set_item(Some(item::write(row))))),
+            Write::Put(row, _) => builder.put(conditional!(Put::builder().set_item(Some(item::write(row))))),
             Write::Delete(key, _) => {
-                part.delete(conditional!(Delete::builder().set_key(Some(item::key(key)))))
+                builder.delete(conditional!(Delete::builder().set_key(Some(item::key(key)))))
             }
             Write::Check(key, _) => {
-                part.condition_check(conditional!(ConditionCheck::builder().set_key(Some(item::key(key)))))
+                builder.condition_check(conditional!(ConditionCheck::builder().set_key(Some(item::key(key)))))
             }
         }
         .build()
@@ -168,52 +199,53 @@ impl Table for DynamoTable {
     async fn get_many(&self, keys: &[Key]) -> Result<Vec<Option<Row>>> {
         // DynamoDB refuses a batch that names a key twice.
         let distinct: Vec<_> = keys.iter().collect::<BTreeSet<_>>().into_iter().collect();
-        let items = try_join_all(distinct.chunks(GET_BATCH).map(|batch| self.get_batch(batch))).await?;
+        let items = try_join_all(distinct.chunks(MAX_GET_BATCH).map(|batch| self.get_batch(batch))).await?;
         let rows = items.into_iter().flatten().map(|item| item::read(item).map(|row| (row.key.clone(), row)));
         let rows: HashMap<_, _> = rows.collect::<Result<_>>()?;
         Ok(keys.iter().map(|key| rows.get(key).cloned()).collect())
     }
 
     async fn query(&self, query: &Query) -> Result<Vec<Row>> {
-        self.pages(query, None).await?.into_iter().map(item::read).collect()
+        self.query_pages(query, None).await?.into_iter().map(item::read).collect()
     }
 
     async fn query_index(&self, query: &Query) -> Result<Vec<IndexEntry>> {
-        self.pages(query, Some(INDEX)).await?.into_iter().map(item::read_index_entry).collect()
+        self.query_pages(query, Some(INDEX)).await?.into_iter().map(item::read_index_entry).collect()
     }
 
     async fn write(&self, write: Write) -> Result<Outcome> {
-        for tried in 0..TRIES {
+        let mut retries = Retries::new("A write");
+        loop {
             let (expression, values) = item::condition(&write);
-            let judged = match &write {
+            let outcome = match &write {
                 Write::Put(row, _) => {
                     let put = self.client.put_item().table_name(&self.name).set_item(Some(item::write(row)));
                     let put =
                         put.set_condition_expression(expression).set_expression_attribute_values(values);
-                    judge("PutItem", self.call(put.send()).await)?.map(outcome)
+                    classify("PutItem", self.call(put.send()).await)?.outcome()
                 }
                 Write::Delete(key, _) => {
                     let delete =
                         self.client.delete_item().table_name(&self.name).set_key(Some(item::key(key)));
                     let delete =
                         delete.set_condition_expression(expression).set_expression_attribute_values(values);
-                    judge("DeleteItem", self.call(delete.send()).await)?.map(outcome)
+                    classify("DeleteItem", self.call(delete.send()).await)?.outcome()
                 }
                 Write::Check(..) => return self.transact(vec![write]).await,
             };
-            match judged {
-                Some(outcome) => return Ok(outcome),
-                None => back_off(tried).await,
+            if let Some(outcome) = outcome {
+                return Ok(outcome);
             }
+            retries.back_off().await?;
         }
-        Err(gave_up("A write"))
     }
 
     async fn transact(&self, writes: Vec<Write>) -> Result<Outcome> {
-        for tried in 0..TRIES {
-            let parts = writes.iter().map(|write| self.part(write)).collect();
+        let mut retries = Retries::new("TransactWriteItems");
+        loop {
+            let items = writes.iter().map(|write| self.transaction_item(write)).collect();
             let Err(error) =
-                self.call(self.client.transact_write_items().set_transact_items(Some(parts)).send()).await
+                self.call(self.client.transact_write_items().set_transact_items(Some(items)).send()).await
             else {
                 return Ok(Outcome::Done);
             };
@@ -232,23 +264,23 @@ impl Table for DynamoTable {
             if !has(&["TransactionConflict", "ThrottlingError", "ProvisionedThroughputExceeded"]) {
                 return Err(failed("TransactWriteItems", error));
             }
-            back_off(tried).await;
+            retries.back_off().await?;
         }
-        Err(gave_up("TransactWriteItems"))
     }
 
     async fn delete_many(&self, keys: Vec<Key>) -> Result<()> {
-        try_join_all(keys.chunks(WRITE_BATCH).map(|batch| self.delete_batch(batch))).await.map(drop)
+        try_join_all(keys.chunks(MAX_WRITE_BATCH).map(|batch| self.delete_batch(batch))).await.map(drop)
     }
 
-    /// An update cannot take a maximum, so it tries each side of the floor in turn.
+    /// An update expression cannot compute a maximum. So this alternates between two conditional updates: one
+    /// for a counter that is at or above the floor, and one for a counter that is below it or absent.
     async fn add(&self, addition: Addition) -> Result<u64> {
         let Addition { key, floor, amount, expires } = addition;
-        let sides = [
+        let updates = [
             ("n + :by", "n >= :floor", i128::from(amount)),
             (":by", "attribute_not_exists(n) OR n < :floor", i128::from(floor) + i128::from(amount)),
         ];
-        for (value, condition, by) in sides.into_iter().cycle().take(TRIES as usize) {
+        for (value, condition, by) in updates.into_iter().cycle().take(MAX_TRIES as usize) {
             let update = self
                 .client
                 .update_item()
@@ -260,8 +292,8 @@ impl Table for DynamoTable {
                 .expression_attribute_values(":floor", number(floor))
                 .expression_attribute_values(":expires", number(expires.seconds()))
                 .return_values(ReturnValue::AllNew);
-            if let Some(Ok(answer)) = judge("UpdateItem", self.call(update.send()).await)?
-                && let Some(value) = answer.attributes.and_then(|item| item::read_number(&item, "n"))
+            if let WriteResult::Done(response) = classify("UpdateItem", self.call(update.send()).await)?
+                && let Some(value) = response.attributes.and_then(|item| item::read_number(&item, "n"))
             {
                 return Ok(value);
             }

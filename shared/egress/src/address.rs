@@ -1,11 +1,12 @@
-//! Which addresses are on the public internet, by IANA's special-purpose registries. No I/O.
+//! Classifying IP addresses as public or not, according to IANA's special-purpose registries. This does no
+//! I/O.
 
 use std::net::IpAddr;
 use std::sync::LazyLock;
 
 use ipnet::IpNet;
 
-/// The first range that holds an address decides. `None` is public.
+/// The first range that contains an address gives its kind. `None` means that the address is public.
 const RANGES: [(&str, Option<&str>); 27] = [
     ("0.0.0.0/8", Some("an unspecified")),
     ("10.0.0.0/8", Some("a private")),
@@ -43,8 +44,9 @@ pub struct Refused {
     kind: &'static str,
 }
 
-/// `allowed` makes exceptions. An IPv4 address mapped into IPv6 is judged as the IPv4 one.
-pub fn judge(address: IpAddr, allowed: &[IpNet]) -> Result<(), Refused> {
+/// Refuses an address unless it is public or in an `allowed` range. An IPv4-mapped IPv6 address is treated as
+/// its IPv4 address.
+pub fn validate_address(address: IpAddr, allowed: &[IpNet]) -> Result<(), Refused> {
     static PARSED: LazyLock<[(IpNet, Option<&str>); RANGES.len()]> = LazyLock::new(|| {
         RANGES.map(|(range, kind)| (range.parse().expect("the ranges are constants"), kind))
     });
@@ -64,7 +66,7 @@ mod tests {
     use super::*;
 
     fn verdict(address: &str, allowed: &[IpNet]) -> Result<(), String> {
-        judge(address.parse().unwrap(), allowed).map_err(|refused| refused.to_string())
+        validate_address(address.parse().unwrap(), allowed).map_err(|refused| refused.to_string())
     }
 
     #[test]
@@ -81,7 +83,7 @@ mod tests {
     }
 
     #[test]
-    fn the_addresses_just_outside_are_allowed() {
+    fn addresses_just_outside_the_special_ranges_are_allowed() {
         let neighbours = "1.0.0.0 9.255.255.255 11.0.0.0 100.63.255.255 100.128.0.0 126.255.255.255 128.0.0.0
             169.253.255.255 169.255.0.0 172.15.255.255 172.32.0.0 191.255.255.255 192.0.0.9 192.0.0.10 192.0.1.0
             192.0.3.0 192.88.98.255 192.88.100.0 192.167.255.255 192.169.0.0 198.17.255.255 198.20.0.0 198.51.99.255
@@ -93,7 +95,7 @@ mod tests {
     }
 
     #[test]
-    fn a_mapped_address_is_judged_as_its_ipv4() {
+    fn an_ipv4_mapped_address_is_treated_as_ipv4() {
         assert_eq!(
             verdict("::ffff:169.254.169.254", &[]),
             Err("169.254.169.254 is a link-local address".into())
@@ -102,7 +104,7 @@ mod tests {
     }
 
     #[test]
-    fn an_exception_opens_only_its_own_range() {
+    fn an_allowed_network_permits_only_its_own_range() {
         let allowed = ["10.1.0.0/16".parse().unwrap()];
         assert!(verdict("10.1.2.3", &allowed).is_ok() && verdict("::ffff:10.1.2.3", &allowed).is_ok());
         assert!(verdict("10.2.0.0", &allowed).is_err());

@@ -1,7 +1,7 @@
-//! HTTP clients, and a bound on their idle connections.
+//! HTTP clients, with a limit on their total number of idle connections.
 //!
-//! reqwest bounds idle connections for each host, but not in all, and Lambda allows 1,024 file
-//! descriptors. So a client is replaced once it could be holding [`IDLE`] of them.
+//! reqwest limits idle connections per host but not in total, and Lambda allows 1,024 file descriptors. So a
+//! pool of clients is replaced once it could be holding [`MAX_IDLE`] idle connections.
 
 use std::cell::Cell;
 use std::collections::HashMap;
@@ -18,22 +18,22 @@ use tower::util::MapRequestLayer;
 
 use crate::{Guard, OwnFailure};
 
-const IDLE: usize = 160;
-const IDLE_PER_HOST: usize = 128;
+const MAX_IDLE: usize = 160;
+const MAX_IDLE_PER_HOST: usize = 128;
 /// Servers close idle connections after as little as a few seconds. If one does so just as we send, we cannot tell
 /// whether it read the request, and that costs an attempt.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(2);
 
 tokio::task_local! {
-    /// Whether the request under way has opened a connection, and so did not take one from the pool.
-    pub static DIALLED: Cell<bool>;
+    /// Whether the current request opened a new connection instead of taking one from the pool.
+    pub static OPENED_CONNECTION: Cell<bool>;
 }
 
-/// Trusts Mozilla's roots, and the certificates in `extra_pem`.
+/// Returns a TLS configuration that trusts Mozilla's root certificates and those in `extra_pem`.
 pub fn tls_config(extra_pem: Option<&str>) -> Result<ClientConfig, String> {
     let mut roots = RootCertStore { roots: webpki_roots::TLS_SERVER_ROOTS.to_vec() };
     if let Some(pem) = extra_pem {
-        // A template parameter loses its line breaks.
+        // A CloudFormation parameter loses its line breaks, so they are restored here.
         let pem =
             pem.replace("\\n", "\n").replace("-----BEGIN", "\n-----BEGIN").replace("-----END", "\n-----END");
         let pem = pem.replace("CERTIFICATE-----", "CERTIFICATE-----\n");
@@ -63,29 +63,30 @@ pub fn tls_config(extra_pem: Option<&str>) -> Result<ClientConfig, String> {
 pub struct Clients {
     guard: Guard,
     tls: ClientConfig,
-    /// The current pool, and the one before it while requests still use it.
+    /// The current pool, and the previous pool for as long as requests still use it.
     pools: Mutex<(Arc<Pool>, Weak<Pool>)>,
-    /// Opens a new connection for every request.
+    /// This pool keeps no idle connections. It is used while the current pool is full and the previous one is
+    /// still in use.
     unpooled: Arc<Pool>,
 }
 
 #[derive(Default)]
 pub struct Pool {
     idle_per_host: usize,
-    /// By connect timeout, which reqwest sets for a whole client.
+    /// There is one client for each connect timeout, because reqwest cannot set that per request.
     clients: Mutex<HashMap<Option<Span>, Client>>,
-    /// How many idle connections there could be, for each host and in all.
-    dialled: Mutex<(HashMap<String, usize>, usize)>,
+    /// An upper bound on the number of idle connections, per host and in total.
+    connections: Mutex<(HashMap<String, usize>, usize)>,
 }
 
 impl Pool {
     fn new() -> Arc<Self> {
-        Arc::new(Self { idle_per_host: IDLE_PER_HOST, ..Self::default() })
+        Arc::new(Self { idle_per_host: MAX_IDLE_PER_HOST, ..Self::default() })
     }
 
-    pub fn count_dial(&self, host: String) {
+    pub fn count_connection(&self, host: String) {
         if self.idle_per_host > 0 {
-            let (hosts, total) = &mut *self.dialled.lock();
+            let (hosts, total) = &mut *self.connections.lock();
             let count = hosts.entry(host).or_default();
             *count += 1;
             *total += usize::from(*count <= self.idle_per_host);
@@ -102,10 +103,10 @@ impl Clients {
         &self.guard
     }
 
-    /// The caller holds it for as long as its request lasts.
+    /// Returns the pool for a new request. The caller must hold it until the request ends.
     pub fn pool(&self) -> Arc<Pool> {
         let (current, previous) = &mut *self.pools.lock();
-        if current.dialled.lock().1 >= IDLE {
+        if current.connections.lock().1 >= MAX_IDLE {
             if previous.strong_count() > 0 {
                 return self.unpooled.clone();
             }
@@ -117,7 +118,7 @@ impl Clients {
     pub fn close_idle(&self) {
         let current = self.pools.lock().0.clone();
         current.clients.lock().clear();
-        *current.dialled.lock() = Default::default();
+        *current.connections.lock() = Default::default();
     }
 
     pub fn client(&self, pool: &Pool, connect_timeout: Option<Span>) -> Result<Client, OwnFailure> {
@@ -134,14 +135,15 @@ impl Clients {
             .pool_max_idle_per_host(pool.idle_per_host)
             .pool_idle_timeout(IDLE_TIMEOUT)
             .connector_layer(MapRequestLayer::new(|destination| {
-                let _ = DIALLED.try_with(|dialled| dialled.set(true));
+                let _ = OPENED_CONNECTION.try_with(|opened| opened.set(true));
                 destination
             }));
         if let Some(timeout) = connect_timeout {
             builder = builder.connect_timeout(timeout.into());
         }
-        let client =
-            builder.build().map_err(|error| OwnFailure(format!("no HTTP client could be made: {error}")))?;
+        let client = builder
+            .build()
+            .map_err(|error| OwnFailure(format!("the HTTP client could not be created: {error}")))?;
         Ok(clients.entry(connect_timeout).or_insert(client).clone())
     }
 }

@@ -19,7 +19,7 @@ const PLACEHOLDER_PASSWORDS: [&str; 4] = ["", "x", "x-oauth-basic", "api_token"]
 pub struct Endpoint {
     /// The URL as it was typed, with its credentials masked.
     pub shown: String,
-    /// Percent-encoded, as it was typed.
+    /// The password, percent-encoded as it was typed.
     pub password: Option<String>,
     /// The URL that is requested. It has no credentials.
     pub url: Url,
@@ -50,7 +50,7 @@ impl Endpoint {
         Self::stored_with_token(shown, None, password)
     }
 
-    /// As [`Endpoint::stored`], for a URL whose user name may be a secret too.
+    /// Like [`Endpoint::stored`], but for a URL whose user name may also be a secret.
     pub fn stored_with_token(
         shown: &str,
         token: Option<&str>,

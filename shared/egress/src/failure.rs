@@ -1,4 +1,4 @@
-//! Saying what went wrong, in words for the receiver's owner.
+//! Describing a failed request in words that the receiver's owner can act on.
 
 use std::error::Error;
 use std::io;
@@ -9,28 +9,28 @@ use rustls::CertificateError;
 use crate::guard::{NoAddress, explain};
 use crate::{OwnFailure, Request};
 
-/// ENFILE and EMFILE.
-const NO_DESCRIPTORS: [i32; 2] = [23, 24];
+/// The error codes ENFILE and EMFILE, which mean that we have run out of file descriptors.
+const OUT_OF_FILE_DESCRIPTORS: [i32; 2] = [23, 24];
 
 pub fn of_status(status: http::StatusCode, location: Option<&str>) -> Option<Failure> {
-    let answer = format!("{} {}", status.as_u16(), status.canonical_reason().unwrap_or_default());
-    let answer = answer.trim_end();
+    let status_line = format!("{} {}", status.as_u16(), status.canonical_reason().unwrap_or_default());
+    let status_line = status_line.trim_end();
     let message = match location {
         _ if status.is_success() => return None,
         Some(location) if status.is_redirection() => {
             let location = text::printable(&location.chars().take(500).collect::<String>());
             format!(
-                "The endpoint answered {answer}, to {location}. Redirects are not followed: change the webhook's URL."
+                "The endpoint responded with {status_line}, redirecting to {location}. Redirects are not followed: change the webhook's URL."
             )
         }
-        _ => format!("The endpoint answered {answer}. Only a 2xx status counts as received."),
+        _ => format!("The endpoint responded with {status_line}. Only a 2xx status counts as received."),
     };
     Some(Failure::new(FailureKind::Status, message))
 }
 
 pub fn timed_out(timeout: Span) -> Failure {
     let message = format!(
-        "The endpoint did not finish answering within {timeout}. Answer first, and do the work afterwards."
+        "The endpoint did not finish responding within {timeout}. Respond first, and do the work afterwards."
     );
     Failure::new(FailureKind::Timeout, message)
 }
@@ -38,7 +38,7 @@ pub fn timed_out(timeout: Span) -> Failure {
 pub fn too_large(limit: usize) -> Failure {
     Failure::new(
         FailureKind::ResponseTooLarge,
-        format!("The response was longer than {limit} bytes. Answer with a shorter body."),
+        format!("The response was longer than {limit} bytes. Respond with a shorter body."),
     )
 }
 
@@ -46,7 +46,9 @@ pub fn of_error(error: &reqwest::Error, request: &Request) -> Result<Failure, Ow
     let host = request.url.host_str().unwrap_or_default();
     let port = request.url.port_or_known_default().unwrap_or_default();
     let io = causes(error).filter_map(|cause| cause.downcast_ref::<io::Error>()).last();
-    if let Some(io) = io.filter(|io| io.raw_os_error().is_some_and(|code| NO_DESCRIPTORS.contains(&code))) {
+    if let Some(io) =
+        io.filter(|io| io.raw_os_error().is_some_and(|code| OUT_OF_FILE_DESCRIPTORS.contains(&code)))
+    {
         return Err(OwnFailure(format!("no connection could be opened: {io}")));
     }
     let (kind, message) = if let Some(no_address) = causes(error).find_map(|cause| cause.downcast_ref()) {
@@ -73,19 +75,19 @@ pub fn of_error(error: &reqwest::Error, request: &Request) -> Result<Failure, Ow
         let advice = "Check that the server is running and can be reached from the internet.";
         (FailureKind::Connect, format!("Connecting to {host} on port {port} failed: {cause}. {advice}"))
     } else {
-        let message = "The connection ended with no complete HTTP answer. Check the server's log, and any proxy in front of it.";
+        let message = "The connection ended with no complete HTTP response. Check the server's log, and any proxy in front of it.";
         (FailureKind::Connection, message.into())
     };
     Ok(Failure::new(kind, message))
 }
 
 fn of_tls(error: &rustls::Error, host: &str) -> String {
-    let rustls::Error::InvalidCertificate(fault) = error else {
+    let rustls::Error::InvalidCertificate(certificate_error) = error else {
         return format!(
             "The TLS handshake with {host} failed: {error}. Check that this port serves HTTPS with TLS 1.2 or later."
         );
     };
-    let advice = match fault {
+    let advice = match certificate_error {
         CertificateError::UnknownIssuer => {
             "is not signed by a trusted authority. Serve the full chain, with its intermediate certificates"
                 .into()
@@ -99,7 +101,8 @@ fn of_tls(error: &rustls::Error, host: &str) -> String {
     format!("The certificate of {host} {advice}.")
 }
 
-/// `io::Error::source` skips the error that it wraps, so this steps into it.
+/// Iterates over an error and its causes. `io::Error::source` skips the error that it wraps, so that case is
+/// handled separately.
 fn causes<'a>(error: &'a (dyn Error + 'static)) -> impl Iterator<Item = &'a (dyn Error + 'static)> {
     std::iter::successors(Some(error), |error| match error.downcast_ref::<io::Error>() {
         Some(io) => io.get_ref().map(|inner| inner as _),

@@ -1,4 +1,4 @@
-//! Where requests may go.
+//! Restricting where requests may go, to prevent server-side request forgery (SSRF).
 
 use std::io;
 use std::net::{IpAddr, SocketAddr};
@@ -9,10 +9,10 @@ use async_trait::async_trait;
 use ipnet::IpNet;
 use url::{Host, Url};
 
-use crate::address::{Refused, judge};
+use crate::address::{Refused, validate_address};
 
-/// How long saving a webhook waits for its name to resolve.
-const PATIENCE: Duration = Duration::from_secs(2);
+/// How long saving a webhook waits for its host name to resolve.
+const RESOLVE_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[async_trait]
 pub trait Resolver: Send + Sync {
@@ -28,7 +28,7 @@ impl Resolver for SystemResolver {
     }
 }
 
-/// By default it passes only public addresses, over HTTPS.
+/// Decides which URLs may be requested. By default it allows only public addresses, over HTTPS.
 #[derive(Clone)]
 pub struct Guard {
     pub allow_http: bool,
@@ -44,7 +44,7 @@ pub(crate) enum NoAddress {
     Refused(Refused),
 }
 
-/// A range in CIDR notation, or one address.
+/// Parses a range in CIDR notation, or a single address.
 pub fn parse_network(text: &str) -> Result<IpNet, String> {
     let text = text.trim();
     let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
@@ -62,17 +62,19 @@ impl Guard {
         Self { allow_http, allowed, resolver: Arc::new(SystemResolver) }
     }
 
-    /// For saving a webhook. A name that does not resolve yet is let through: each send checks again.
+    /// Validates a URL when a webhook is saved. A host name that does not resolve yet is accepted, because
+    /// every request checks it again.
     pub async fn check(&self, url: &Url) -> Result<(), String> {
         self.check_literal(url)?;
         let Some(name) = url.domain() else { return Ok(()) };
-        match tokio::time::timeout(PATIENCE, self.addresses(name)).await {
+        match tokio::time::timeout(RESOLVE_TIMEOUT, self.addresses(name)).await {
             Ok(Err(NoAddress::Refused(refused))) => Err(format!("{name}: {}", explain(&refused))),
             _ => Ok(()),
         }
     }
 
-    /// All that can be judged without resolving a name. An address in a URL never meets a resolver.
+    /// Runs the checks that need no DNS lookup. An IP address in a URL never reaches the resolver, so it must
+    /// be checked here.
     pub(crate) fn check_literal(&self, url: &Url) -> Result<(), String> {
         if url.scheme() != "https" && !self.allow_http {
             return Err("webhooks are sent only over HTTPS; use an https:// URL".into());
@@ -82,14 +84,14 @@ impl Guard {
             Some(Host::Ipv6(address)) => IpAddr::from(address),
             Some(Host::Domain(_)) | None => return Ok(()),
         };
-        judge(address, &self.allowed).map_err(|refused| explain(&refused))
+        validate_address(address, &self.allowed).map_err(|refused| explain(&refused))
     }
 
-    /// The name's addresses that may be connected to. There is at least one.
+    /// Resolves a host name and returns its allowed addresses. The result is never empty.
     async fn addresses(&self, name: &str) -> Result<Vec<IpAddr>, NoAddress> {
         let mut addresses = self.resolver.resolve(name).await.map_err(NoAddress::Unresolved)?;
-        let refused = addresses.iter().find_map(|address| judge(*address, &self.allowed).err());
-        addresses.retain(|address| judge(*address, &self.allowed).is_ok());
+        let refused = addresses.iter().find_map(|address| validate_address(*address, &self.allowed).err());
+        addresses.retain(|address| validate_address(*address, &self.allowed).is_ok());
         if addresses.is_empty() {
             return Err(
                 refused.map_or(NoAddress::Unresolved(io::ErrorKind::NotFound.into()), NoAddress::Refused)
@@ -99,7 +101,7 @@ impl Guard {
     }
 }
 
-/// The addresses that were judged are the ones dialled, so a name cannot change its answer in between.
+/// The client connects to exactly the addresses that were validated, which prevents DNS rebinding.
 impl reqwest::dns::Resolve for Guard {
     fn resolve(&self, name: reqwest::dns::Name) -> reqwest::dns::Resolving {
         let guard = self.clone();
@@ -115,25 +117,25 @@ impl reqwest::dns::Resolve for Guard {
 mod tests {
     use super::*;
 
-    struct Answers(&'static str);
+    struct FixedResolver(&'static str);
 
     #[async_trait]
-    impl Resolver for Answers {
+    impl Resolver for FixedResolver {
         async fn resolve(&self, _: &str) -> io::Result<Vec<IpAddr>> {
             Ok(self.0.split_whitespace().map(|address| address.parse().unwrap()).collect())
         }
     }
 
-    fn guard(answers: &'static str) -> Guard {
-        Guard { resolver: Arc::new(Answers(answers)), ..Guard::new(false, Vec::new()) }
+    fn guard(records: &'static str) -> Guard {
+        Guard { resolver: Arc::new(FixedResolver(records)), ..Guard::new(false, Vec::new()) }
     }
 
-    async fn check(url: &str, answers: &'static str) -> Result<(), String> {
-        guard(answers).check(&url.parse().unwrap()).await
+    async fn check(url: &str, records: &'static str) -> Result<(), String> {
+        guard(records).check(&url.parse().unwrap()).await
     }
 
     #[tokio::test]
-    async fn only_the_public_answers_for_a_name_are_dialled() {
+    async fn only_the_public_addresses_of_a_name_are_used() {
         let addresses = guard("10.0.0.1 11.0.0.1 ::1").addresses("mixed.test").await.unwrap();
         assert_eq!(addresses, [IpAddr::from([11, 0, 0, 1])]);
     }

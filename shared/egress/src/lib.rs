@@ -1,8 +1,8 @@
-//! The guarded HTTP sender.
+//! The outbound HTTP client.
 //!
-//! It connects only to an address that the [`Guard`] has passed, follows no redirect, takes no proxy
-//! from the environment, gives the whole exchange one deadline, and caps a response while reading it.
-//! A receiver's failure is a value in the [`Reply`]. Only our own is an error.
+//! It connects only to addresses that the [`Guard`] allows. It follows no redirects, ignores proxy settings
+//! in the environment, gives the whole exchange one deadline, and limits the size of a response while reading
+//! it. A receiver's failure is a value in the [`Reply`]. Only an internal failure is an error.
 
 mod address;
 mod clients;
@@ -33,20 +33,20 @@ pub trait Transport: Send + Sync {
 }
 
 pub struct Request {
-    /// Without credentials: those go in a header.
+    /// The URL has no credentials, because those are sent in a header.
     pub url: url::Url,
     pub headers: Vec<(String, String)>,
     pub body: Bytes,
     pub timeout: Span,
     pub connect_timeout: Option<Span>,
-    /// In bytes. A longer response is a failure.
+    /// The maximum size of the response in bytes. A longer response is a failure.
     pub response_limit: Option<usize>,
 }
 
 #[derive(Debug, Default)]
 pub struct Reply {
     pub status: Option<u16>,
-    /// Its start, as text.
+    /// The beginning of the response body, as text.
     pub body: String,
     pub retry_after: Option<String>,
     pub failure: Option<Failure>,
@@ -58,7 +58,8 @@ impl From<Failure> for Reply {
     }
 }
 
-/// The sender could not try, such as for want of file descriptors. It uses up no attempt.
+/// An internal error that kept the request from being sent, such as running out of file descriptors. It does
+/// not use up an attempt.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct OwnFailure(pub String);

@@ -1,3 +1,5 @@
+//! Sending one HTTP request and reading its response, within a single deadline.
+
 use std::cell::Cell;
 use std::time::Duration;
 
@@ -7,10 +9,10 @@ use http::header::{LOCATION, RETRY_AFTER};
 use reqwest::Response;
 use tokio::time::{Instant, timeout_at};
 
-use crate::clients::{Clients, DIALLED, Pool};
+use crate::clients::{Clients, OPENED_CONNECTION, Pool};
 use crate::{Guard, OwnFailure, Reply, Request, Transport, failure};
 
-/// The one sender, for tests and real deliveries alike.
+/// Sends HTTP requests. Test events and real deliveries both go through it.
 pub struct Sender {
     clients: Clients,
 }
@@ -48,40 +50,41 @@ impl Sender {
         let client = self.clients.client(pool, request.connect_timeout)?;
         let post = client.post(request.url.clone()).body(request.body.clone());
         let post = request.headers.iter().fold(post, |post, (name, value)| post.header(name, value));
-        let post = post
-            .build()
-            .map_err(|error| OwnFailure(format!("the request cannot be made: {}", error.without_url())))?;
-        let sent = async { (client.execute(post).await, DIALLED.with(Cell::get)) };
-        let (outcome, dialled) = DIALLED.scope(Cell::new(false), sent).await;
-        if dialled && outcome.is_ok() {
-            pool.count_dial(request.url.origin().ascii_serialization());
+        let post = post.build().map_err(|error| {
+            OwnFailure(format!("the request could not be built: {}", error.without_url()))
+        })?;
+        let sent = async { (client.execute(post).await, OPENED_CONNECTION.with(Cell::get)) };
+        let (outcome, opened_connection) = OPENED_CONNECTION.scope(Cell::new(false), sent).await;
+        if opened_connection && outcome.is_ok() {
+            pool.count_connection(request.url.origin().ascii_serialization());
         }
         Ok(outcome)
     }
 }
 
-/// The status decides, whatever becomes of the body, unless the profile limits responses.
+/// Reads the response. The status alone decides whether the attempt succeeded, even if the body is
+/// incomplete, unless the profile limits the size of responses.
 async fn read(mut response: Response, request: &Request, deadline: Instant) -> Reply {
     let header = |name| {
         response.headers().get(name).map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned())
     };
     let (status, retry_after) = (response.status(), header(RETRY_AFTER));
-    let of_status = failure::of_status(status, header(LOCATION).as_deref());
-    let enough = request.response_limit.unwrap_or(0).max(limits::RESPONSE_BYTES);
+    let status_failure = failure::of_status(status, header(LOCATION).as_deref());
+    let read_limit = request.response_limit.unwrap_or(0).max(limits::RESPONSE_BYTES);
     let (mut kept, mut length) = (Vec::new(), 0);
     let body = timeout_at(deadline, async {
-        while length <= enough
+        while length <= read_limit
             && let Ok(Some(chunk)) = response.chunk().await
         {
             length += chunk.len();
             kept.extend_from_slice(&chunk[..chunk.len().min(limits::RESPONSE_BYTES - kept.len())]);
         }
     });
-    let is_late = body.await.is_err();
+    let timed_out_reading = body.await.is_err();
     let failure = match request.response_limit {
         Some(limit) if length > limit => Some(failure::too_large(limit)),
-        Some(_) if is_late => Some(failure::timed_out(request.timeout)),
-        _ => of_status,
+        Some(_) if timed_out_reading => Some(failure::timed_out(request.timeout)),
+        _ => status_failure,
     };
     let mut body = String::from_utf8_lossy(&kept).replace('\0', "\u{FFFD}");
     body.truncate(body.floor_char_boundary(limits::RESPONSE_BYTES));

@@ -1,72 +1,75 @@
-//! The rows that were last used, so that most of a delivery's reads do not reach SQLite.
+//! A cache of recently used rows, so that most of a delivery's reads do not reach SQLite.
 //!
-//! Only the writer changes rows, and it tells the cache before and after each commit. So the cache never
-//! answers with a row that the database has stopped showing.
+//! Only the writer thread changes rows, and it notifies the cache before and after each commit. So the cache
+//! never returns a stale row.
 
 use std::collections::HashMap;
 
 use hookwright_store::{Key, Row};
 
-/// Of each of the two generations.
-const BYTES: usize = 2 << 20;
-const LARGEST_ROW: usize = 32 << 10;
-/// What an entry takes beside its document and blob.
-const OVERHEAD: usize = 500;
+/// The cache has two maps of this size. When the newer map is full, the older one is discarded.
+const MAX_BYTES_PER_MAP: usize = 2 << 20;
+const MAX_ROW_BYTES: usize = 32 << 10;
+/// The approximate size of an entry, not counting its document and blob.
+const ENTRY_OVERHEAD: usize = 500;
 
 #[derive(Default)]
 pub struct Cache {
-    /// `None` is a row that only the database knows: it is gone, or too large.
-    young: HashMap<Key, Option<Row>>,
-    old: HashMap<Key, Option<Row>>,
+    /// `None` means that the database must be read, because the row was deleted or is too large to cache.
+    newer: HashMap<Key, Option<Row>>,
+    older: HashMap<Key, Option<Row>>,
     bytes: usize,
-    /// What the commit that is under way will change.
+    /// The rows that the commit in progress will change.
     staged: HashMap<Key, Option<Row>>,
     commits: u64,
 }
 
-/// The moment of a miss. What is then read from the database is kept only if no commit came between.
+/// Records when a cache miss happened. The row that is then read from the database is cached only if there
+/// has been no commit since.
 pub struct Miss(u64);
 
 impl Cache {
     pub fn get(&self, key: &Key) -> Result<Row, Miss> {
         let known =
-            self.young.get(key).or_else(|| self.old.get(key)).filter(|_| !self.staged.contains_key(key));
+            self.newer.get(key).or_else(|| self.older.get(key)).filter(|_| !self.staged.contains_key(key));
         known.cloned().flatten().ok_or(Miss(self.commits))
     }
 
     pub fn fill(&mut self, miss: &Miss, row: &Row) {
-        if miss.0 == self.commits && !self.staged.contains_key(&row.key) && size(row) <= LARGEST_ROW {
+        if miss.0 == self.commits && !self.staged.contains_key(&row.key) && size(row) <= MAX_ROW_BYTES {
             self.set(row.key.clone(), Some(row.clone()));
         }
     }
 
-    /// `None` is a row that is deleted, or not worth keeping.
+    /// Records a change that is about to be committed. `None` means that the row is deleted or should not be
+    /// cached.
     pub fn stage(&mut self, key: Key, row: Option<Row>) {
-        self.staged.insert(key, row.filter(|row| size(row) <= LARGEST_ROW));
+        self.staged.insert(key, row.filter(|row| size(row) <= MAX_ROW_BYTES));
     }
 
-    /// After each try to commit.
-    pub fn settle(&mut self, is_committed: bool) {
+    /// Applies the staged changes, or invalidates their rows if the commit failed. It must be called after
+    /// every commit.
+    pub fn finish_commit(&mut self, is_committed: bool) {
         self.commits += 1;
         let mut staged = std::mem::take(&mut self.staged);
         staged.drain().for_each(|(key, row)| self.set(key, row.filter(|_| is_committed)));
         self.staged = staged;
     }
 
-    /// After a commit that deleted rows without naming them.
+    /// Empties the cache. This is needed after a commit that deleted rows without staging their keys.
     pub fn clear(&mut self) {
         *self =
             Self { commits: self.commits + 1, staged: std::mem::take(&mut self.staged), ..Self::default() };
     }
 
     fn set(&mut self, key: Key, row: Option<Row>) {
-        if self.bytes > BYTES {
-            std::mem::swap(&mut self.young, &mut self.old);
-            self.young.clear();
+        if self.bytes > MAX_BYTES_PER_MAP {
+            std::mem::swap(&mut self.newer, &mut self.older);
+            self.newer.clear();
             self.bytes = 0;
         }
-        self.bytes += OVERHEAD + row.as_ref().map_or(0, size);
-        self.young.insert(key, row);
+        self.bytes += ENTRY_OVERHEAD + row.as_ref().map_or(0, size);
+        self.newer.insert(key, row);
     }
 }
 
@@ -94,16 +97,16 @@ mod tests {
     #[test]
     fn a_read_that_raced_with_a_write_is_not_kept() {
         let (mut cache, key) = (Cache::default(), row(1).key);
-        let Err(miss) = cache.get(&key) else { panic!("it is empty") };
+        let Err(miss) = cache.get(&key) else { panic!("the cache should be empty") };
         cache.stage(key.clone(), Some(row(2)));
         cache.fill(&miss, &row(1));
         assert!(cache.get(&key).is_err());
-        cache.settle(true);
+        cache.finish_commit(true);
         cache.fill(&miss, &row(1));
         assert_eq!(cache.get(&key).ok(), Some(row(2)));
         cache.stage(key.clone(), Some(row(3)));
         assert!(cache.get(&key).is_err());
-        cache.settle(false);
+        cache.finish_commit(false);
         assert!(cache.get(&key).is_err());
         cache.clear();
         cache.fill(&miss, &row(1));
@@ -111,9 +114,12 @@ mod tests {
     }
 
     #[test]
-    fn it_keeps_to_its_size() {
+    fn the_cache_stays_within_its_size_limit() {
         let mut cache = Cache::default();
         (0..100_000).for_each(|n| cache.set(Key::new("p", n.to_string()), Some(row(n))));
-        assert!((cache.young.len() + cache.old.len()) * OVERHEAD <= 2 * (BYTES + OVERHEAD));
+        assert!(
+            (cache.newer.len() + cache.older.len()) * ENTRY_OVERHEAD
+                <= 2 * (MAX_BYTES_PER_MAP + ENTRY_OVERHEAD)
+        );
     }
 }

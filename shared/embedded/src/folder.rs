@@ -19,11 +19,12 @@ pub struct FolderError {
     cause: String,
 }
 
-fn at<E: ToString>(path: &Path) -> impl Fn(E) -> FolderError {
+fn error_at<E: ToString>(path: &Path) -> impl Fn(E) -> FolderError {
     move |cause| FolderError { path: path.into(), cause: cause.to_string() }
 }
 
-/// It is this process's until it is dropped, or the process ends in any way.
+/// A locked data folder. The lock is released when this value is dropped or the process ends, even by a
+/// crash.
 pub struct Folder {
     path: PathBuf,
     _lock: File,
@@ -34,65 +35,72 @@ impl Folder {
         let mut folder = fs::DirBuilder::new();
         #[cfg(unix)]
         std::os::unix::fs::DirBuilderExt::mode(&mut folder, 0o700);
-        folder.recursive(true).create(path).map_err(at(path))?;
-        let lock = private().open(path.join("lock")).map_err(at(path))?;
+        folder.recursive(true).create(path).map_err(error_at(path))?;
+        let lock = owner_only_file().open(path.join("lock")).map_err(error_at(path))?;
         match lock.try_lock() {
             Ok(()) => Ok(Self { path: path.into(), _lock: lock }),
-            Err(TryLockError::WouldBlock) => Err(at(path)(
+            Err(TryLockError::WouldBlock) => Err(error_at(path)(
                 "another Hookwright is using this data folder; stop it, or give --data another folder",
             )),
-            Err(TryLockError::Error(error)) => Err(at(path)(error)),
+            Err(TryLockError::Error(error)) => Err(error_at(path)(error)),
         }
     }
 
-    /// Opens the database and its sealing key, and makes both at the first start.
+    /// Opens the database and its sealing key, and creates both on the first start.
     pub fn table(&self, random: &dyn Random) -> Result<(SqliteTable, Sealer), FolderError> {
         let (database, key) = (self.path.join(DATABASE), self.path.join(SEALING_KEY));
         if database.exists() && !key.exists() {
-            return Err(at(&key)(
+            return Err(error_at(&key)(
                 "it is missing, and no secret in the database opens without it; restore it",
             ));
         }
-        let sealer = Sealer::new(&self.key(&key, "", random)?.0).map_err(at(&key))?;
-        private().open(&database).map_err(at(&database))?;
-        Ok((SqliteTable::open(&database).map_err(at(&database))?, sealer))
+        let sealer = Sealer::new(&self.read_or_create_key(&key, "", random)?.0).map_err(error_at(&key))?;
+        owner_only_file().open(&database).map_err(error_at(&database))?;
+        Ok((SqliteTable::open(&database).map_err(error_at(&database))?, sealer))
     }
 
-    /// The admin key, and whether it was made just now.
+    /// Returns the admin key, and whether this call created it.
     pub fn admin_key(&self, random: &dyn Random) -> Result<(String, bool), FolderError> {
-        self.key(&self.admin_key_path(), "hwa_", random)
+        self.read_or_create_key(&self.admin_key_path(), "hwa_", random)
     }
 
     pub fn admin_key_path(&self) -> PathBuf {
         self.path.join(ADMIN_KEY)
     }
 
-    fn key(&self, path: &Path, prefix: &str, random: &dyn Random) -> Result<(String, bool), FolderError> {
+    fn read_or_create_key(
+        &self,
+        path: &Path,
+        prefix: &str,
+        random: &dyn Random,
+    ) -> Result<(String, bool), FolderError> {
         match fs::read(path) {
-            Ok(bytes) => Ok((hookwright_model::text::decode(&bytes).map_err(at(path))?.trim().into(), false)),
+            Ok(bytes) => {
+                Ok((hookwright_model::text::decode(&bytes).map_err(error_at(path))?.trim().into(), false))
+            }
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
                 let key = format!("{prefix}{}{}", random.uid(), random.uid());
-                self.create(path, &key).map_err(at(path))?;
+                self.create(path, &key).map_err(error_at(path))?;
                 Ok((key, true))
             }
-            Err(error) => Err(at(path)(error)),
+            Err(error) => Err(error_at(path)(error)),
         }
     }
 
-    /// Whole or not at all, and on disk before anything depends on it.
+    /// Writes a key file atomically, and syncs it to disk before anything can depend on it.
     fn create(&self, path: &Path, key: &str) -> io::Result<()> {
-        let draft = path.with_extension("new");
-        let mut file = private().truncate(true).open(&draft)?;
+        let temporary = path.with_extension("new");
+        let mut file = owner_only_file().truncate(true).open(&temporary)?;
         writeln!(file, "{key}")?;
         file.sync_all()?;
-        fs::rename(draft, path)?;
+        fs::rename(temporary, path)?;
         #[cfg(unix)]
         File::open(&self.path)?.sync_all()?;
         Ok(())
     }
 }
 
-fn private() -> OpenOptions {
+fn owner_only_file() -> OpenOptions {
     let mut options = OpenOptions::new();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);

@@ -1,4 +1,4 @@
-//! The ports for one process: the table in SQLite, and a timer that is refilled from it.
+//! The single-process back end: a table in SQLite, and an in-memory timer that is refilled from that table.
 
 mod cache;
 mod folder;

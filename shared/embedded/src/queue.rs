@@ -1,8 +1,8 @@
-//! What the in-process timer holds in memory, and what runs next. No I/O.
+//! The in-process timer's scheduler, which holds upcoming wakes and decides which run next. It does no I/O.
 //!
-//! The table's index is the whole queue; this is its head, bounded in size. Webhooks take turns, and
-//! the more a tenant has in flight the more room must be left before it starts another. So endpoints
-//! that hang cannot take the last connection from a tenant that has none.
+//! The table's index is the complete queue, and this is a bounded copy of its front. Webhooks are served in
+//! round-robin order. The more attempts a tenant has in flight, the more capacity must be free before it can
+//! start another. So endpoints that hang cannot take the last connection from a tenant that has none.
 
 use std::collections::{BTreeSet, HashMap, VecDeque};
 
@@ -11,38 +11,39 @@ use hookwright_store::Due;
 
 use crate::lane::{Item, Lane};
 
-/// Attempts in flight, for tenants that already have some.
-const SHARED: usize = 448;
-/// In all. With idle connections and clients, it fits in 1,024 file descriptors.
-const MOST: usize = 512;
-const PER_WEBHOOK: usize = 64;
+/// With this many attempts in flight, only a tenant that has none may start another.
+const MAX_SHARED_IN_FLIGHT: usize = 448;
+/// The limit on all attempts in flight. Together with idle connections and API clients, it fits in 1,024 file
+/// descriptors.
+const MAX_IN_FLIGHT: usize = 512;
+const MAX_IN_FLIGHT_PER_WEBHOOK: usize = 64;
 
-const WAITING: usize = 40_000;
-const LANES: usize = 10_000;
+const MAX_WAITING: usize = 40_000;
+const MAX_LANES: usize = 10_000;
 
 #[derive(Default)]
 pub struct Queue {
     lanes: HashMap<LogId, Lane>,
-    /// The lanes with a wake that is due, in the order of their turns.
-    turns: VecDeque<LogId>,
+    /// The lanes that have a wake that is due, in round-robin order.
+    ready: VecDeque<LogId>,
     alarms: BTreeSet<(Time, LogId)>,
     refills: Vec<(LogId, Time)>,
-    tenants: HashMap<InstanceId, usize>,
+    running_by_tenant: HashMap<InstanceId, usize>,
     running: usize,
     pub waiting: usize,
-    /// Later wakes are left in the table, for the scan that reaches them.
+    /// Wakes later than this stay in the table until a scan reaches them.
     pub horizon: Time,
-    /// Whether every wake up to the horizon is here, or in a lane that knows that it is behind.
-    pub is_whole: bool,
-    /// How many wakes were turned away because there were too many lanes.
+    /// Whether every wake up to the horizon is either in memory or covered by a lane's pending refill.
+    pub is_complete: bool,
+    /// How many wakes were dropped because there were too many lanes.
     pub refused: u64,
 }
 
-/// What to do now.
+/// The work that the timer should start now.
 #[derive(Default)]
 pub struct Step {
     pub start: Vec<Item>,
-    /// Lanes to read from the table, each from a time on.
+    /// The lanes to refill from the table, each with the time to read from.
     pub refill: Vec<(LogId, Time)>,
     pub alarm: Option<Time>,
 }
@@ -53,38 +54,41 @@ impl Queue {
         if due.at > self.horizon {
             return;
         }
-        if self.lanes.len() >= LANES && !self.lanes.contains_key(&due.log) {
-            self.is_whole = false;
+        if self.lanes.len() >= MAX_LANES && !self.lanes.contains_key(&due.log) {
+            self.is_complete = false;
             self.refused += 1;
             return;
         }
-        let (room, is_whole) = (self.room(), self.is_whole);
+        let (lane_capacity, is_complete) = (self.lane_capacity(), self.is_complete);
         self.change(due.log, |lane| {
-            if due.ordered && !std::mem::replace(&mut lane.is_whole, true) && !is_whole {
-                lane.behind = Some(Time::EPOCH);
+            if due.ordered && !std::mem::replace(&mut lane.is_order_checked, true) && !is_complete {
+                lane.refill_from = Some(Time::EPOCH);
             }
-            lane.offer(item, room);
+            lane.offer(item, lane_capacity);
         });
     }
 
     pub fn finish(&mut self, due: Due) {
         self.running -= 1;
-        if let Some(running) = self.tenants.remove(&due.log.tenant).filter(|running| *running > 1) {
-            self.tenants.insert(due.log.tenant, running - 1);
+        if let Some(running) = self.running_by_tenant.remove(&due.log.tenant).filter(|running| *running > 1) {
+            self.running_by_tenant.insert(due.log.tenant, running - 1);
         }
         self.change(due.log, |lane| lane.running.retain(|other| *other != due));
     }
 
-    /// Whether a refill that has read up to `place` has filled the lane.
-    pub fn is_behind(&self, log: LogId, place: Time) -> bool {
-        self.lanes.get(&log).and_then(|lane| lane.behind).is_some_and(|behind| behind <= place)
+    /// Whether the lane has overflowed at or before `read_up_to`, so that reading further is pointless.
+    pub fn is_lane_full(&self, log: LogId, read_up_to: Time) -> bool {
+        self.lanes
+            .get(&log)
+            .and_then(|lane| lane.refill_from)
+            .is_some_and(|refill_from| refill_from <= read_up_to)
     }
 
-    /// `unread` is where a refill stopped, if it failed.
+    /// Ends a refill. If it failed, `unread` is the time from which it has to be repeated.
     pub fn refilled(&mut self, log: LogId, unread: Option<Time>) {
         self.change(log, |lane| {
             lane.is_loading = false;
-            lane.behind = lane.behind.into_iter().chain(unread).min();
+            lane.refill_from = lane.refill_from.into_iter().chain(unread).min();
         });
     }
 
@@ -93,29 +97,29 @@ impl Queue {
             && at <= now
         {
             self.alarms.pop_first();
-            self.turns.push_back(log);
-            self.change(log, |lane| (lane.alarm, lane.has_turn) = (None, true));
+            self.ready.push_back(log);
+            self.change(log, |lane| (lane.alarm, lane.is_ready) = (None, true));
         }
         let mut start = Vec::new();
-        let mut passed = 0;
-        while passed < self.turns.len()
-            && self.running < MOST
-            && let Some(log) = self.turns.pop_front()
+        let mut skipped = 0;
+        while skipped < self.ready.len()
+            && self.running < MAX_IN_FLIGHT
+            && let Some(log) = self.ready.pop_front()
         {
             let lane = self.lanes.get(&log);
             let Some((lane, due)) = lane.zip(lane.and_then(Lane::next)).filter(|(_, due)| due.at <= now)
             else {
-                self.change(log, |lane| lane.has_turn = false);
+                self.change(log, |lane| lane.is_ready = false);
                 continue;
             };
-            passed += 1;
+            skipped += 1;
             if self.has_room_for(log.tenant, lane) {
-                passed = 0;
+                skipped = 0;
                 self.running += 1;
-                *self.tenants.entry(log.tenant).or_default() += 1;
+                *self.running_by_tenant.entry(log.tenant).or_default() += 1;
                 self.change(log, |lane| start.push(lane.start(due)));
             }
-            self.turns.push_back(log);
+            self.ready.push_back(log);
         }
         Step {
             start,
@@ -125,34 +129,35 @@ impl Queue {
     }
 
     fn has_room_for(&self, tenant: InstanceId, lane: &Lane) -> bool {
-        let free = SHARED.saturating_sub(self.running);
-        match (self.tenants.get(&tenant), lane.running.len()) {
+        let free = MAX_SHARED_IN_FLIGHT.saturating_sub(self.running);
+        match (self.running_by_tenant.get(&tenant), lane.running.len()) {
             (None, _) => true,
             (Some(tenant), 0) => *tenant < free,
-            (Some(tenant), webhook) => webhook < PER_WEBHOOK && tenant * 2 < free,
+            (Some(tenant), webhook) => webhook < MAX_IN_FLIGHT_PER_WEBHOOK && tenant * 2 < free,
         }
     }
 
     /// How many wakes one lane may hold now.
-    fn room(&self) -> usize {
-        (WAITING.saturating_sub(self.waiting) / 16).clamp(4, 2048)
+    fn lane_capacity(&self) -> usize {
+        (MAX_WAITING.saturating_sub(self.waiting) / 16).clamp(4, 2048)
     }
 
-    /// Every change to a lane goes through here, which keeps its count, alarm and refill in step.
+    /// Every change to a lane goes through here, so that the count of waiting wakes, the alarms and the
+    /// refills stay consistent.
     fn change(&mut self, log: LogId, change: impl FnOnce(&mut Lane)) {
-        let low = self.room() / 4;
+        let refill_threshold = self.lane_capacity() / 4;
         let lane = self.lanes.entry(log).or_default();
         self.waiting -= lane.waiting();
         change(lane);
         self.waiting += lane.waiting();
         if !lane.is_loading
-            && (lane.waiting() <= low || lane.behind == Some(Time::EPOCH))
-            && let Some(from) = lane.behind.take()
+            && (lane.waiting() <= refill_threshold || lane.refill_from == Some(Time::EPOCH))
+            && let Some(from) = lane.refill_from.take()
         {
             lane.is_loading = true;
             self.refills.push((log, from));
         }
-        let alarm = lane.next().map(|due| due.at).filter(|_| !lane.has_turn);
+        let alarm = lane.next().map(|due| due.at).filter(|_| !lane.is_ready);
         if alarm != lane.alarm {
             if let Some(old) = std::mem::replace(&mut lane.alarm, alarm) {
                 self.alarms.remove(&(old, log));
@@ -172,13 +177,13 @@ mod tests {
     use super::*;
 
     fn due(tenant: u64, webhook: u64, second: u64) -> Due {
-        let (log, place) =
+        let (log, time) =
             (LogId { tenant: InstanceId(tenant), webhook: InstanceId(webhook) }, Time::from_seconds(second));
-        Due { at: place, delivery: DeliveryId(Uid::MIN.at(place)), ordered: false, log }
+        Due { at: time, delivery: DeliveryId(Uid::MIN.at(time)), ordered: false, log }
     }
 
     fn queue(wakes: impl IntoIterator<Item = Due>) -> Queue {
-        let mut queue = Queue { horizon: Time::MAX, is_whole: true, ..Queue::default() };
+        let mut queue = Queue { horizon: Time::MAX, is_complete: true, ..Queue::default() };
         wakes.into_iter().for_each(|due| queue.offer((due, None)));
         queue
     }
@@ -195,7 +200,7 @@ mod tests {
         queue.offer((due(1, 1, 10), None));
         assert_eq!(started(&mut queue, 11), []);
         queue.finish(due(1, 1, 10));
-        assert!(queue.lanes.is_empty() && queue.tenants.is_empty());
+        assert!(queue.lanes.is_empty() && queue.running_by_tenant.is_empty());
     }
 
     #[test]
@@ -217,11 +222,11 @@ mod tests {
                 "tenant {tenant}"
             );
         }
-        assert!(queue.running <= MOST);
+        assert!(queue.running <= MAX_IN_FLIGHT);
     }
 
     #[test]
-    fn a_webhook_that_hangs_leaves_room_for_its_tenants_others() {
+    fn a_webhook_that_hangs_does_not_block_other_webhooks_of_its_tenant() {
         let mut queue = queue((0..2000).map(|n| due(1, n % 10, n)));
         started(&mut queue, 9000);
         queue.offer((due(1, 99, 5000), None));
@@ -229,7 +234,7 @@ mod tests {
     }
 
     #[test]
-    fn a_backlog_stays_in_the_table_and_is_asked_for_when_the_lane_runs_low() {
+    fn a_backlog_stays_in_the_table_until_the_lane_needs_a_refill() {
         let mut queue = queue((1..=100_000).map(|second| due(1, 1, second)));
         assert!(queue.waiting <= 2048);
         let first_left_out = Time::from_seconds(queue.waiting as u64 + 1);

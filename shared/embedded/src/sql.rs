@@ -1,4 +1,4 @@
-//! The Table port's operations as SQL, on one generic table.
+//! The operations of the `Table` trait as SQL, on one generic table.
 
 use hookwright_model::Time;
 use hookwright_store::{Addition, Condition, IndexEntry, Key, Outcome, Query, Row, Version, Write};
@@ -59,11 +59,11 @@ pub fn query_index(db: &Connection, query: &Query) -> Result<Vec<IndexEntry>> {
          ORDER BY index_sort {}",
         if query.descending { "DESC" } else { "" }
     );
-    let hint = |found: &rusqlite::Row| {
+    let entry = |found: &rusqlite::Row| {
         Ok(IndexEntry { key: Key { partition: found.get(0)?, sort: found.get(1)? }, sort: found.get(2)? })
     };
     db.prepare_cached(&sql)?
-        .query_map([&query.partition, &query.from, &query.to], hint)?
+        .query_map([&query.partition, &query.from, &query.to], entry)?
         .take(query.limit)
         .collect()
 }
@@ -131,9 +131,9 @@ pub fn expired(db: &Connection, before: Time, limit: usize) -> Result<Vec<Key>> 
     statement.query_map(params![before.seconds(), limit], key)?.collect()
 }
 
-/// Deletes up to `limit` expired rows, and gives up to as many free pages back to the file system.
-/// True if there may be more of either.
-pub fn reap(db: &Connection, before: Time, limit: usize) -> Result<bool> {
+/// Deletes up to `limit` expired rows, and returns up to `limit` free pages to the file system. Returns true
+/// if there may be more of either.
+pub fn delete_expired(db: &Connection, before: Time, limit: usize) -> Result<bool> {
     let sql = "DELETE FROM rows WHERE rowid IN (SELECT rowid FROM rows WHERE expires <= ?1 LIMIT ?2)";
     let deleted = db.prepare_cached(sql)?.execute(params![before.seconds(), limit])?;
     let mut freed = 0;

@@ -1,3 +1,5 @@
+//! The [`Table`] trait implemented on SQLite.
+
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -14,18 +16,19 @@ use crate::cache::Cache;
 use crate::sql;
 use crate::writer::{Writer, failed};
 
-const REAPED_AT_ONCE: usize = 500;
+const EXPIRY_BATCH: usize = 500;
 
-/// A write is synced to disk before it answers.
+/// A write returns only after it has been synced to disk.
 pub struct SqliteTable {
     path: PathBuf,
     cache: Arc<Mutex<Cache>>,
-    /// They close before the writer, which then folds the write-ahead log into the database.
+    /// These are declared before the writer so that they close first. The writer can then checkpoint the
+    /// write-ahead log when it closes.
     readers: Mutex<Vec<Connection>>,
     writer: Writer,
 }
 
-fn reader(path: &Path) -> rusqlite::Result<Connection> {
+fn open_reader(path: &Path) -> rusqlite::Result<Connection> {
     let db = Connection::open_with_flags(
         path,
         OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX,
@@ -38,7 +41,7 @@ fn format(db: &Connection) -> rusqlite::Result<u32> {
     db.pragma_query_value(None, "user_version", |found| found.get(0))
 }
 
-fn writer(path: &Path) -> rusqlite::Result<Connection> {
+fn open_writer(path: &Path) -> rusqlite::Result<Connection> {
     let db = Connection::open(path)?;
     db.execute_batch(
         "PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;
@@ -58,22 +61,22 @@ fn writer(path: &Path) -> rusqlite::Result<Connection> {
 impl SqliteTable {
     /// Data in a format newer than [`FORMAT`] is refused before anything is written.
     pub fn open(path: &Path) -> Result<Self> {
-        if let Ok(found) = reader(path).and_then(|db| format(&db))
+        if let Ok(found) = open_reader(path).and_then(|db| format(&db))
             && found > FORMAT
         {
             return Err(Error::TooNew(found));
         }
         let cache = Arc::<Mutex<Cache>>::default();
-        let settled = cache.clone();
-        let writer = Writer::start(writer(path).map_err(failed)?, move |is_committed| {
-            settled.lock().settle(is_committed)
+        let writer_cache = cache.clone();
+        let writer = Writer::start(open_writer(path).map_err(failed)?, move |is_committed| {
+            writer_cache.lock().finish_commit(is_committed)
         })?;
         Ok(Self { path: path.into(), cache, readers: Mutex::default(), writer })
     }
 
-    /// Deletes the rows that had expired by `before`, and gives the free space back.
+    /// Deletes the rows that had expired by `before`, and returns the free space to the file system.
     pub async fn reap(&self, before: Time) -> Result<()> {
-        while self.writer.run(move |db| sql::reap(db, before, REAPED_AT_ONCE)).await? {}
+        while self.writer.run(move |db| sql::delete_expired(db, before, EXPIRY_BATCH)).await? {}
         self.cache.lock().clear();
         self.writer.maintain("PRAGMA wal_checkpoint(TRUNCATE)").await
     }
@@ -84,9 +87,9 @@ impl SqliteTable {
         let now = store.now();
         self.reap(store.oldest_due().await?).await?;
         loop {
-            let keys = self.read(|db| sql::expired(db, now, REAPED_AT_ONCE))?;
+            let keys = self.read(|db| sql::expired(db, now, EXPIRY_BATCH))?;
             try_join_all(keys.iter().map(|key| store.expire(key))).await?;
-            if keys.len() < REAPED_AT_ONCE {
+            if keys.len() < EXPIRY_BATCH {
                 return Ok(());
             }
         }
@@ -102,18 +105,20 @@ impl SqliteTable {
         self.writer.maintain("VACUUM; PRAGMA application_id = 1; PRAGMA wal_checkpoint(TRUNCATE)").await
     }
 
-    /// On the caller's thread: a read is bounded, and usually quicker than a hop to another thread.
+    /// Reads on the caller's thread, because a read is bounded and usually faster than switching to another
+    /// thread.
     fn read<T>(&self, read: impl FnOnce(&Connection) -> rusqlite::Result<T>) -> Result<T> {
         let idle = self.readers.lock().pop();
-        let db = idle.map_or_else(|| reader(&self.path), Ok).map_err(failed)?;
-        let answer = read(&db).map_err(failed);
+        let db = idle.map_or_else(|| open_reader(&self.path), Ok).map_err(failed)?;
+        let result = read(&db).map_err(failed);
         self.readers.lock().push(db);
-        answer
+        result
     }
 }
 
-/// A long search is many reads with nothing to wait for, and must not keep its thread from others.
-async fn shared<T>(rows: Result<Vec<T>>) -> Result<Vec<T>> {
+/// Yields after a large read. Reads never wait, so a long search would otherwise starve the other tasks on
+/// its thread.
+async fn yield_if_large<T>(rows: Result<Vec<T>>) -> Result<Vec<T>> {
     if rows.as_ref().is_ok_and(|rows| rows.len() >= 100) {
         tokio::task::yield_now().await;
     }
@@ -131,15 +136,15 @@ impl Table for SqliteTable {
     }
 
     async fn get_many(&self, keys: &[Key]) -> Result<Vec<Option<Row>>> {
-        shared(self.read(|db| keys.iter().map(|key| sql::get(db, key)).collect())).await
+        yield_if_large(self.read(|db| keys.iter().map(|key| sql::get(db, key)).collect())).await
     }
 
     async fn query(&self, query: &Query) -> Result<Vec<Row>> {
-        shared(self.read(|db| sql::query(db, query))).await
+        yield_if_large(self.read(|db| sql::query(db, query))).await
     }
 
     async fn query_index(&self, query: &Query) -> Result<Vec<IndexEntry>> {
-        shared(self.read(|db| sql::query_index(db, query))).await
+        yield_if_large(self.read(|db| sql::query_index(db, query))).await
     }
 
     async fn write(&self, write: Write) -> Result<Outcome> {

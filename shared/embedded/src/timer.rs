@@ -1,4 +1,4 @@
-//! The Timer port in one process. It reads the table's index itself, so it needs no sweep.
+//! The [`Timer`] trait implemented in one process. It scans the table's index itself, so it needs no sweep.
 
 use std::sync::Arc;
 
@@ -14,17 +14,19 @@ use crate::lane::Item;
 use crate::queue::Queue;
 
 const LOOK_AHEAD: Span = Span::seconds(30);
-const SCAN_EVERY: Span = Span::seconds(15);
-/// A wake that is this late and not in memory was lost to a failure of our own.
+const SCAN_INTERVAL: Span = Span::seconds(15);
+/// A wake that is this overdue and not in memory was lost to an internal error.
 const LOST_AFTER: Span = Span::minutes(1);
-const PAUSE: Span = Span::seconds(1);
-const TRIES: u64 = 4;
-const PAGE: usize = 500;
+const RETRY_PAUSE: Span = Span::seconds(1);
+const MAX_TRIES: u64 = 4;
+/// With fewer wakes than this in memory, every scan also looks for lost wakes. Otherwise only every 20th
+/// does.
+const QUIET_BACKLOG: usize = 500;
 
-/// What is woken.
+/// The code that the timer calls when a delivery is due.
 #[async_trait]
 pub trait Handler: Send + Sync {
-    /// False if it failed, and is to be woken again.
+    /// Returns false if it failed and should be called again.
     async fn handle(&self, pointer: Pointer, is_redelivery: bool) -> bool;
 }
 
@@ -61,7 +63,7 @@ impl LocalTimer {
         Arc::new(Self { store, queue: Mutex::default(), changed: Notify::new() })
     }
 
-    /// Wakes `handler` until `stop`, and then waits for the attempts in flight.
+    /// Calls `handler` for each wake until `stop` is cancelled, and then waits for the attempts in flight.
     pub async fn run(self: Arc<Self>, handler: Arc<dyn Handler>, stop: CancellationToken) {
         let tasks = TaskTracker::new();
         tasks.spawn(stop.clone().run_until_cancelled_owned(self.clone().scan()));
@@ -86,17 +88,23 @@ impl LocalTimer {
     }
 
     fn change<T>(&self, change: impl FnOnce(&mut Queue) -> T) -> T {
-        let answer = change(&mut self.queue.lock());
+        let result = change(&mut self.queue.lock());
         self.changed.notify_one();
-        answer
+        result
     }
 
     async fn pause(&self, span: Span) {
         self.store.clock.sleep_until(self.store.now() + span).await;
     }
 
-    /// It keeps its place in the lane while it is tried again, so order holds. After that a scan finds it.
-    async fn handle(self: Arc<Self>, handler: Arc<dyn Handler>, (due, turn): Item, stop: CancellationToken) {
+    /// Runs the handler, and retries if it fails. The wake keeps its position in the lane meanwhile, which
+    /// preserves ordering. If every try fails, a later scan finds the delivery again.
+    async fn handle(
+        self: Arc<Self>,
+        handler: Arc<dyn Handler>,
+        (due, generation): Item,
+        stop: CancellationToken,
+    ) {
         struct Running(Arc<LocalTimer>, Due);
         impl Drop for Running {
             fn drop(&mut self) {
@@ -104,12 +112,14 @@ impl LocalTimer {
             }
         }
         let running = Running(self, due);
-        for tried in 0..TRIES {
+        for failures in 0..MAX_TRIES {
             if handler
-                .handle(Pointer { log: due.log, delivery: due.delivery, generation: turn }, tried > 0)
+                .handle(Pointer { log: due.log, delivery: due.delivery, generation }, failures > 0)
                 .await
                 || stop
-                    .run_until_cancelled(running.0.pause(Span::seconds(1 << (tried * 2)).min(SCAN_EVERY)))
+                    .run_until_cancelled(
+                        running.0.pause(Span::seconds(1 << (failures * 2)).min(SCAN_INTERVAL)),
+                    )
                     .await
                     .is_none()
             {
@@ -123,22 +133,26 @@ impl LocalTimer {
     async fn scan(self: Arc<Self>) {
         for round in 0_u64.. {
             let (now, horizon) = (self.store.now(), self.store.now() + LOOK_AHEAD);
-            let (from, refused, is_calm) = self.change(|queue| {
+            let (from, refused, is_quiet) = self.change(|queue| {
                 let before = std::mem::replace(&mut queue.horizon, horizon);
-                (if queue.is_whole { before } else { Time::EPOCH }, queue.refused, queue.waiting < PAGE)
+                (
+                    if queue.is_complete { before } else { Time::EPOCH },
+                    queue.refused,
+                    queue.waiting < QUIET_BACKLOG,
+                )
             });
             let mut read = self.load(from, horizon).await;
-            if from > Time::EPOCH && (is_calm || round % 20 == 0) {
+            if from > Time::EPOCH && (is_quiet || round % 20 == 0) {
                 read = read.and(self.load(Time::EPOCH, now - LOST_AFTER).await);
             }
             if let Err(error) = &read {
                 tracing::error!(event_name = "timer.scan_failed", %error, metric.errors = 1, "the timer could not read the table");
             }
-            let is_whole = self.change(|queue| {
-                queue.is_whole = read.is_ok() && queue.refused == refused;
-                queue.is_whole
+            let is_complete = self.change(|queue| {
+                queue.is_complete = read.is_ok() && queue.refused == refused;
+                queue.is_complete
             });
-            let next = if is_whole { now + SCAN_EVERY } else { self.store.now() + PAUSE };
+            let next = if is_complete { now + SCAN_INTERVAL } else { self.store.now() + RETRY_PAUSE };
             self.store.clock.sleep_until(next).await;
         }
     }
@@ -154,17 +168,17 @@ impl LocalTimer {
         let horizon = self.queue.lock().horizon;
         let failed = self.read(DueScan::of_webhook(log, None, from..=horizon)).await.is_err();
         if failed {
-            self.pause(PAUSE).await;
+            self.pause(RETRY_PAUSE).await;
         }
         self.change(|queue| queue.refilled(log, failed.then_some(from)));
     }
 
-    /// Offers the queue every entry of the scan, except those of a webhook whose lane is already full.
+    /// Adds every entry of the scan to the queue, except those of a webhook whose lane is already full.
     async fn read(&self, mut scan: DueScan) -> Result<()> {
         while let Some(page) = scan.next(&self.store).await? {
             let is_full = self.change(|queue| {
                 page.iter().for_each(|due| queue.offer((*due, None)));
-                page.last().is_some_and(|last| queue.is_behind(last.log, last.at))
+                page.last().is_some_and(|last| queue.is_lane_full(last.log, last.at))
             });
             if is_full {
                 scan.skip_group();

@@ -1,3 +1,5 @@
+//! The stored record of an attempt, and the ways in which an attempt can fail.
+
 use serde::{Deserialize, Serialize};
 
 use crate::{Time, is_default};
@@ -5,7 +7,8 @@ use crate::{Time, is_default};
 /// One HTTP request of a delivery.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Attempt {
-    /// Its number in the log, as its handler saw it. Two handlers that race can use the same number.
+    /// The attempt's number in the log, as its handler saw it. Two handlers that race can use the same
+    /// number.
     #[serde(rename = "n")]
     pub number: u32,
     /// A random value that tells apart two attempts with the same number.
@@ -22,7 +25,7 @@ pub struct Attempt {
     pub error: Option<Failure>,
     /// Where the request went, with any credentials masked.
     pub url: String,
-    /// The headers that cannot be made again from the event and the profile, secrets masked.
+    /// The headers that cannot be rendered again from the event and the profile, with secrets masked.
     #[serde(default, skip_serializing_if = "is_default")]
     pub headers: Vec<(String, String)>,
 }
@@ -59,7 +62,7 @@ pub enum FailureKind {
     Dns,
     Connect,
     Tls,
-    /// The connection ended before an answer, or the answer was not HTTP.
+    /// The connection ended before a response arrived, or the response was not HTTP.
     Connection,
     BlockedAddress,
     ResponseTooLarge,

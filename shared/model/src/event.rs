@@ -1,3 +1,5 @@
+//! The stored record of an event, and the webhooks that it goes to.
+
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
@@ -10,7 +12,7 @@ use crate::{
 /// Named strings, numbers and booleans that a profile can put in a body or a header.
 pub type Attributes = BTreeMap<String, serde_json::Value>;
 
-/// Something that happened. With its `data`, it fixes the body of each of its deliveries.
+/// A published event. Together with its `data`, it determines the body of each of its deliveries.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Event {
     pub id: EventId,
@@ -21,13 +23,13 @@ pub struct Event {
     pub event_type: EventType,
     #[serde(rename = "at")]
     pub accepted_at: Time,
-    /// When it happened, if the publisher said.
+    /// When the event happened, if the publisher gave a time.
     #[serde(default, skip_serializing_if = "is_default")]
     pub timestamp: Option<Time>,
-    /// The tenant's, overlaid by the event's.
+    /// The tenant's attributes, overridden by the event's own.
     #[serde(default, skip_serializing_if = "is_default")]
     pub attributes: Attributes,
-    /// A digest of what was published with an idempotency key.
+    /// A digest of the published content. It is set only if the event has an idempotency key.
     #[serde(default, skip_serializing_if = "is_default")]
     pub fingerprint: Option<Uid>,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -68,7 +70,8 @@ impl Event {
             .find(|target| target.instance == delivery.log.webhook && self.delivery_id(target) == delivery.id)
     }
 
-    /// Derived, so that a repeated publish names the same deliveries.
+    /// The id is derived from the event and the webhook, so that a repeated publish produces the same
+    /// deliveries.
     pub fn delivery_id(&self, target: &Target) -> DeliveryId {
         DeliveryId(
             Uid::derived(&[&self.id.uid().bytes(), &target.instance.0.to_be_bytes()]).at(self.accepted_at),

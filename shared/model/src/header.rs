@@ -1,8 +1,8 @@
-//! What may go into a request's headers.
+//! Validating and merging request headers.
 
 use crate::text::quote;
 
-/// Headers that frame the request or steer the connection. The sender alone sets them.
+/// Headers that control message framing or the connection. Only the HTTP client may set them.
 const FRAMING: [&str; 10] = [
     "connection",
     "content-encoding",
@@ -26,14 +26,14 @@ pub fn check_name(name: &str) -> Result<(), String> {
     Ok(())
 }
 
-/// A request's headers: those of `fixed` that `rest` does not replace, and then `rest`.
+/// Returns the headers of `fixed` that `rest` does not override, followed by `rest`.
 pub fn merge(mut fixed: Vec<(String, String)>, rest: &[(String, String)]) -> Vec<(String, String)> {
     fixed.retain(|(name, _)| !rest.iter().any(|(other, _)| other.eq_ignore_ascii_case(name)));
     fixed.extend_from_slice(rest);
     fixed
 }
 
-/// The message never quotes the value, which may be a secret.
+/// The error never quotes the value, because it may be a secret.
 pub fn check_value(value: &str) -> Result<(), String> {
     match value.chars().find(|c| !matches!(c, ' '..='~')) {
         Some(c) => {

@@ -1,4 +1,4 @@
-//! Ids that we make.
+//! The ids that Hookwright generates.
 
 use std::fmt;
 use std::str::FromStr;
@@ -8,12 +8,12 @@ use sha2::{Digest, Sha256};
 use crate::text::quote;
 use crate::{Time, WebhookId, serde_as_text};
 
-/// In ASCII order, so that text of a fixed width sorts as its number does.
+/// The digits are in ASCII order, so that fixed-width text sorts in numeric order.
 const DIGITS: &[u8; 62] = b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz";
 
 fn write_base62(f: &mut impl fmt::Write, mut number: u128, width: usize) -> fmt::Result {
     let mut text = [b'0'; 22];
-    // Ten digits at a time, since dividing 128 bits is slow.
+    // This converts ten digits at a time, because 128-bit division is slow.
     for digits in text[22 - width..].rchunks_mut(10) {
         let mut low = (number % 62_u128.pow(10)) as u64;
         number /= 62_u128.pow(10);
@@ -32,15 +32,15 @@ fn read_base62(text: &str, width: usize) -> Option<u128> {
         b'a'..=b'z' => Some(low * 62 + u64::from(byte - b'a') + 36),
         _ => None,
     };
-    let ten = |number: u128, digits: &[u8]| {
+    let add_chunk = |number: u128, digits: &[u8]| {
         number
             .checked_mul(62_u128.pow(digits.len() as u32))?
             .checked_add(digits.iter().try_fold(0, digit)?.into())
     };
-    text.as_bytes().chunks(10).try_fold(0, ten).filter(|_| text.len() == width)
+    text.as_bytes().chunks(10).try_fold(0, add_chunk).filter(|_| text.len() == width)
 }
 
-/// 128 bits that can be written as a UUID in the form of version 4, which every validator accepts.
+/// A 128-bit id. It has the layout of a version 4 UUID, which every UUID validator accepts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Uid(u128);
 
@@ -52,7 +52,7 @@ impl Uid {
         Self(uuid::Builder::from_random_bytes(bits.to_be_bytes()).into_uuid().as_u128())
     }
 
-    /// The same for the same parts, and unrelated otherwise.
+    /// Hashes `parts` into an id. Equal parts give equal ids, and different parts give unrelated ids.
     pub fn derived(parts: &[&[u8]]) -> Self {
         let mut hash = Sha256::new();
         for part in parts {
@@ -62,13 +62,13 @@ impl Uid {
         Self::from_bits(hash.finalize().iter().take(16).fold(0, |bits, byte| bits << 8 | u128::from(*byte)))
     }
 
-    /// This id with its first 60 bits replaced by `time`, so that it sorts by time.
+    /// Returns this id with its first 60 bits replaced by `time`, so that it sorts by time.
     pub fn at(self, time: Time) -> Self {
         let micros = u128::from(time.micros());
         Self((micros >> 12) << 80 | 4 << 76 | (micros & 0xFFF) << 64 | self.0 & u128::from(u64::MAX))
     }
 
-    /// The time that [`Uid::at`] put in.
+    /// Returns the time that [`Uid::at`] stored in this id.
     pub fn time(self) -> Time {
         Time::from_micros(((self.0 >> 80) << 12 | (self.0 >> 64) & 0xFFF) as u64)
     }
@@ -96,7 +96,7 @@ impl FromStr for Uid {
     }
 }
 
-/// 64 random bits that tell one life of a tenant or webhook from a later one with the same id.
+/// 64 random bits that distinguish a tenant or webhook from one that is later created with the same id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct InstanceId(pub u64);
 
@@ -111,11 +111,11 @@ impl FromStr for InstanceId {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let number = read_base62(text, 11).and_then(|number| u64::try_from(number).ok());
-        number.map(Self).ok_or_else(|| format!("{} is not a tag", quote(text)))
+        number.map(Self).ok_or_else(|| format!("{} is not an instance id", quote(text)))
     }
 }
 
-/// Names the log of one webhook's deliveries.
+/// Identifies the delivery log of one webhook.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct LogId {
     pub tenant: InstanceId,
@@ -133,12 +133,12 @@ impl FromStr for LogId {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let (tenant, webhook) =
-            text.split_at_checked(11).ok_or_else(|| format!("{} is not a log", quote(text)))?;
+            text.split_at_checked(11).ok_or_else(|| format!("{} is not a log id", quote(text)))?;
         Ok(Self { tenant: tenant.parse()?, webhook: webhook.parse()? })
     }
 }
 
-/// Sorts by the time at which its event was accepted.
+/// A delivery's id. It sorts by the time at which the event was accepted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct DeliveryId(pub Uid);
 
@@ -157,7 +157,7 @@ impl FromStr for DeliveryId {
     }
 }
 
-/// An event's id as some profile spells it. Every spelling of one [`Uid`] names the same event.
+/// An event's id, in the format of some profile. Every format of one [`Uid`] identifies the same event.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct EventId {
     text: String,
@@ -195,8 +195,8 @@ impl FromStr for EventId {
     }
 }
 
-/// How a profile spells ids: an optional prefix that ends in `_`, then `{uuid}`, `{hex}`, `{base62}`
-/// or `{base62:N}`.
+/// How a profile formats ids: an optional prefix that ends in `_`, then `{uuid}`, `{hex}`, `{base62}` or
+/// `{base62:N}`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct IdFormat {
     prefix: String,
@@ -216,14 +216,14 @@ impl IdFormat {
     }
 
     pub fn event_id(&self, uid: Uid) -> EventId {
-        EventId { text: self.spell(uid), uid }
+        EventId { text: self.format_id(uid), uid }
     }
 
     pub fn webhook_id(&self, uid: Uid) -> WebhookId {
-        WebhookId(self.spell(uid))
+        WebhookId(self.format_id(uid))
     }
 
-    fn spell(&self, uid: Uid) -> String {
+    fn format_id(&self, uid: Uid) -> String {
         let prefix = &self.prefix;
         match self.digits {
             Digits::Uuid => format!("{prefix}{}", uid.uuid()),
@@ -261,8 +261,9 @@ impl FromStr for IdFormat {
                     digits.strip_prefix("base62:")?.parse().ok().filter(|n| (22..32).contains(n))?,
                 ),
             };
-            let plain = prefix.len() <= 32 && prefix.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
-            (plain && (prefix.is_empty() || prefix.ends_with('_')))
+            let is_valid_prefix =
+                prefix.len() <= 32 && prefix.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+            (is_valid_prefix && (prefix.is_empty() || prefix.ends_with('_')))
                 .then(|| Self { prefix: prefix.into(), digits })
         };
         parse().ok_or_else(|| {

@@ -9,7 +9,7 @@ use crate::{
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Job {
-    /// Sorts by creation time.
+    /// The id sorts by creation time.
     pub id: Uid,
     /// Until this time the job belongs to the request that created it, and the retry function skips it.
     pub not_before: Time,

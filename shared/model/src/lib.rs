@@ -1,11 +1,11 @@
-//! Hookwright's vocabulary and rules, with no I/O.
+//! Hookwright's records and rules, with no I/O.
 //!
-//! An operator publishes an [`Event`] for a [`Tenant`]. Each of the tenant's matching [`Webhook`]s
-//! gets one [`Delivery`], which makes [`Attempt`]s until it is finished. A [`Profile`] is the
-//! contract that the receiver sees, and [`machine::transition`] decides every change to a delivery.
+//! An operator publishes an [`Event`] for a [`Tenant`]. Each of the tenant's matching [`Webhook`]s gets one
+//! [`Delivery`], which makes [`Attempt`]s until it is finished. A [`Profile`] defines the requests that the
+//! receiver sees, and [`machine::transition`] decides every change to a delivery.
 //!
-//! The records' serde forms are the stored format: a field may be added with a default, but never
-//! renamed or given another meaning.
+//! The records' serde forms are the stored format: a field may be added with a default, but never renamed or
+//! given another meaning.
 
 mod attempt;
 mod compat;

@@ -1,4 +1,4 @@
-//! The limits of the interface, in one place.
+//! The limits that the API and profiles enforce.
 
 use crate::Span;
 
@@ -6,7 +6,7 @@ pub const DATA_BYTES: usize = 1 << 20;
 pub const DATA_DEPTH: usize = 128;
 pub const REQUEST_BYTES: usize = 4 << 20;
 pub const BATCH_EVENTS: usize = 100;
-/// The most deliveries that one tenant's events can make in one batch.
+/// The maximum number of deliveries that one tenant's events can create in one batch.
 pub const BATCH_DELIVERIES: usize = 5000;
 pub const ACKNOWLEDGEMENTS: usize = 1000;
 pub const IDEMPOTENCY_KEY_CHARS: usize = 256;
@@ -20,14 +20,14 @@ pub const NAME_CHARS: usize = 200;
 pub const EVENT_PATTERNS: usize = 200;
 pub const FILTER_BYTES: usize = 4 << 10;
 pub const FILTER_DEPTH: usize = 32;
-/// Requests a second.
+/// The highest rate limit, in requests per second.
 pub const RATE: u32 = 10_000;
 pub const SECRET_CHARS: std::ops::RangeInclusive<usize> = 16..=256;
 pub const SESSION: Span = Span::hours(24);
-/// Earlier secrets that still sign.
+/// The maximum number of earlier secrets that still sign requests after a rotation.
 pub const OVERLAPS: usize = 4;
 pub const OVERLAP: Span = Span::days(30);
-/// Of one tenant, active or not.
+/// The maximum number of webhooks that one tenant can have, including disabled ones.
 pub const WEBHOOKS: usize = 500;
 pub const TENANT_KEYS: usize = 100;
 
@@ -37,6 +37,6 @@ pub const RETRIES: usize = 30;
 pub const RETRY_SPAN: Span = Span::days(30);
 pub const RETENTION: std::ops::RangeInclusive<Span> = Span::days(1)..=Span::days(3650);
 
-/// How much of each response is kept.
+/// How many bytes of each response are stored.
 pub const RESPONSE_BYTES: usize = 8 << 10;
 pub const PAGE_BYTES: usize = 1 << 20;

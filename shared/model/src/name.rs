@@ -1,4 +1,4 @@
-//! Names that people choose. Each type holds only text that keeps its rule.
+//! Names that users choose. Each type validates its text when it is parsed.
 
 use std::fmt;
 use std::str::FromStr;
@@ -44,7 +44,7 @@ name!(
     |c| c.is_ascii_graphic() && c != '/'
 );
 name!(
-    /// Generated in the profile's format, or supplied by the admin.
+    /// A webhook's id. It is generated in the profile's format, or supplied by the admin.
     WebhookId, "a webhook id", 128, "letters, digits and `_.:-`",
     |c| c.is_ascii_alphanumeric() || matches!(c, '_' | '.' | ':' | '-')
 );

@@ -1,4 +1,4 @@
-//! What follows an attempt: a retry or not, and whether the webhook is disabled.
+//! Deciding what happens after an attempt: whether to retry, and whether to disable the webhook.
 //!
 //! These functions are pure. The time and the random jitter are passed in.
 
@@ -52,7 +52,7 @@ pub fn after_attempt(retry: &Retry, disable: &Disable, delivery: &Delivery, ende
     Next::RetryAt(ended.now + (*delay + delay.scaled(retry.jitter * ended.jitter)).max(requested))
 }
 
-/// Returns the webhook's run of failures after an attempt, and the reason to disable it if there is one.
+/// Returns the webhook's consecutive failures after an attempt, and the reason to disable it if there is one.
 pub fn health(
     rule: &Disable,
     before: Option<Failing>,

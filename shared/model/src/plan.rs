@@ -1,4 +1,4 @@
-//! What a tenant's plan allows. Publishing, tests, retries and edits all ask here.
+//! What a tenant's plan allows. Publishing, tests, retries and edits all use these rules.
 
 use crate::{Profile, Tenant, Webhook};
 

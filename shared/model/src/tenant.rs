@@ -1,3 +1,5 @@
+//! The stored records of a tenant and its API keys.
+
 use serde::{Deserialize, Serialize};
 
 use crate::{Attributes, InstanceId, ProfileName, TenantId, Time, Uid, is_default};
@@ -34,10 +36,10 @@ impl Tenant {
     }
 }
 
-/// A key that acts for one tenant. Only its hash is kept.
+/// An API key that acts for one tenant. Only its hash is stored.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct TenantKey {
-    /// Sorts by the time of creation.
+    /// The id sorts by creation time.
     pub id: Uid,
     pub tenant: TenantId,
     #[serde(rename = "tenant_tag")]

@@ -1,4 +1,4 @@
-//! Text as people save it, and as errors quote it.
+//! Decoding text files, and quoting user input in error messages.
 
 use std::borrow::Cow;
 use std::marker::PhantomData;
@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use crate::terminal;
 
-/// Bytes that are not text in an encoding that can be told for sure.
+/// The bytes are not valid text in any encoding that can be detected reliably.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum NotText {
     #[error("it is not UTF-8: byte 0x{byte:02X} at line {line}, column {column}; save it as UTF-8")]
@@ -41,23 +41,24 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<Cow<'static, str>, No
     char::decode_utf16(pairs.iter().copied().map(unit)).collect::<Result<_, _>>().map_err(|_| NotText::Utf16)
 }
 
-/// The line, from 1, that holds the byte at `offset`.
+/// Returns the number of the line that contains the byte at `offset`. The first line is 1.
 pub fn line_at(text: &str, offset: usize) -> usize {
     text.bytes().take(offset).filter(|byte| *byte == b'\n').count() + 1
 }
 
-/// Someone's input, for a message: quoted, escaped and cut short.
+/// Quotes, escapes and truncates user input for use in a message.
 pub fn quote(text: &str) -> String {
     let shown: String = text.chars().take(80).collect();
     format!("`{}{}`", printable(&shown), if shown.len() < text.len() { "…" } else { "" })
 }
 
-/// `text` on one line, with control characters spelled out, so that a terminal does not obey them.
+/// Returns `text` on one line, with control characters escaped so that a terminal does not interpret them.
 pub fn printable(text: &str) -> String {
     terminal::escape(&text.replace('\n', "\\n").replace('\r', "\\r").replace('\t', "\\t"))
 }
 
-/// What to say after an unknown name: the nearest known one, or else a list of them.
+/// Returns the advice to give for an unknown name: the most similar known name, or else a list of the known
+/// names.
 pub fn suggest<'a>(unknown: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     let known: Vec<_> = known.into_iter().collect();
     let unknown: String = unknown.chars().take(200).collect();
@@ -70,7 +71,7 @@ pub fn suggest<'a>(unknown: &str, known: impl IntoIterator<Item = &'a str>) -> S
     }
 }
 
-/// How deeply arrays and objects nest in valid JSON.
+/// Returns how deeply arrays and objects are nested in valid JSON.
 pub fn json_depth(json: &str) -> usize {
     let (mut depth, mut deepest, mut in_string) = (0_usize, 0, false);
     let mut bytes = json.bytes();
@@ -89,7 +90,7 @@ pub fn json_depth(json: &str) -> usize {
     deepest
 }
 
-/// Deserializes text through `FromStr`, with no copy of it.
+/// Deserializes text through `FromStr` without copying it.
 pub(crate) struct Parsed<T>(pub PhantomData<T>);
 
 impl<T: FromStr<Err = String>> serde::de::Visitor<'_> for Parsed<T> {

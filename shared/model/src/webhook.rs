@@ -1,3 +1,5 @@
+//! The stored record of a webhook, with its settings and credentials.
+
 use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
@@ -21,13 +23,14 @@ pub struct Webhook {
     pub url: String,
     #[serde(default, skip_serializing_if = "is_default")]
     pub name: Option<String>,
-    /// `None` takes every type.
+    /// The event types that it subscribes to. `None` means every type.
     #[serde(default, skip_serializing_if = "is_default")]
     pub events: Option<Vec<EventPattern>>,
     /// Why it is disabled, if it is.
     #[serde(default, skip_serializing_if = "is_default")]
     pub disabled: Option<String>,
-    /// A copy of "the tenant's plan has no webhooks", so that an attempt need not read the tenant.
+    /// Whether the tenant's plan allows no webhooks. It is copied here so that an attempt need not read the
+    /// tenant.
     #[serde(default, skip_serializing_if = "is_default")]
     pub suspended: bool,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -35,15 +38,16 @@ pub struct Webhook {
     /// The admin's override of the tenant's profile.
     #[serde(default, skip_serializing_if = "is_default")]
     pub profile: Option<ProfileName>,
-    /// Whether requests gain the Standard Webhooks headers.
+    /// Whether requests also carry the Standard Webhooks headers.
     #[serde(default, skip_serializing_if = "is_default")]
     pub also_sign: bool,
-    /// Overrides the profile's.
+    /// This overrides the profile's ordering.
     #[serde(default, skip_serializing_if = "is_default")]
     pub ordering: Option<Ordering>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub rate_limit: Option<Rate>,
-    /// How often that has changed. Turns that were booked under an earlier limit do not count.
+    /// How many times the rate limit has changed. Slots that were reserved under an earlier limit are
+    /// ignored.
     #[serde(default, skip_serializing_if = "is_default")]
     pub rate_changes: u32,
     #[serde(default, skip_serializing_if = "is_default", deserialize_with = "Filter::deserialize_stored")]
@@ -59,7 +63,7 @@ impl Webhook {
         self.disabled.is_none()
     }
 
-    /// Whether deliveries go out, and are not held.
+    /// Whether deliveries are sent rather than held.
     pub fn is_receiving(&self) -> bool {
         self.is_enabled() && !self.suspended
     }
@@ -75,8 +79,9 @@ impl Webhook {
         self.url.split_once("://").is_some_and(|(_, rest)| rest.starts_with(Credentials::MASK))
     }
 
-    /// An inbox needs no order. A rate limit cannot be held on the FIFO queue, so if a change of profile
-    /// brings the two together, the stronger order stands in.
+    /// Returns the ordering that is in effect. An inbox needs none. The FIFO queue cannot enforce a rate
+    /// limit, so if a change of profile combines a rate limit with first-attempt ordering, strict ordering is
+    /// used instead.
     pub fn ordering_under(&self, profile: &Profile) -> Ordering {
         match self.ordering.unwrap_or(profile.settings.ordering) {
             _ if self.mode == Mode::Poll => Ordering::None,
@@ -90,14 +95,15 @@ impl Webhook {
     }
 }
 
-/// A run of failures that no success has ended yet.
+/// A webhook's consecutive failures since its last success.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Failing {
     pub since: Time,
     /// Approximately when the latest failure was, if that is not `since`.
     #[serde(default, skip_serializing_if = "is_default")]
     pub latest: Option<Time>,
-    /// Counted only under a profile that disables by it.
+    /// The number of consecutive dead deliveries. It is counted only if the profile sets
+    /// `disable.after_dead`.
     pub dead: u32,
 }
 
@@ -122,7 +128,7 @@ pub enum Mode {
     Poll,
 }
 
-/// Requests a second.
+/// A rate limit, in requests per second.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "f64", into = "u32")]
 pub struct Rate(u32);
@@ -155,11 +161,11 @@ impl From<Rate> for u32 {
 #[serde(transparent)]
 pub struct Sealed(pub String);
 
-/// What is secret about a webhook. It has no `Debug`, so that it cannot be logged.
+/// A webhook's secrets. This type does not implement `Debug`, so that it cannot be logged.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Credentials {
     pub secret: String,
-    /// Earlier secrets, the newest first, each with the end of its overlap.
+    /// Earlier secrets, newest first, each with the time at which it stops signing.
     #[serde(default, skip_serializing_if = "is_default")]
     pub previous: Vec<(String, Time)>,
     #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
@@ -173,10 +179,10 @@ pub struct Credentials {
 }
 
 impl Credentials {
-    /// What stands in for a secret value when it is read. Sent back, it keeps the value.
+    /// The placeholder that is shown instead of a secret. A client that sends it back keeps the stored value.
     pub const MASK: &str = "********";
 
-    /// The secrets that sign at `now`, the newest first.
+    /// Returns the secrets that sign requests at `now`, newest first.
     pub fn secrets(&self, now: Time) -> Vec<&str> {
         let previous =
             self.previous.iter().filter(|(_, until)| now < *until).map(|(secret, _)| secret.as_str());
@@ -184,7 +190,7 @@ impl Credentials {
     }
 }
 
-/// An event type, or the start of some followed by `*`.
+/// An exact event type, or a prefix followed by `*`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct EventPattern(String);
 

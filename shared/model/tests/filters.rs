@@ -1,3 +1,5 @@
+//! Matching, validating and storing a single filter.
+
 use hookwright_model::{Filter, InstanceId, Json, LogId, Webhook};
 
 fn filter(pattern: &str) -> Result<Filter, String> {
@@ -5,7 +7,7 @@ fn filter(pattern: &str) -> Result<Filter, String> {
 }
 
 #[test]
-fn each_operator_matches_as_eventbridge_has_it() {
+fn each_operator_matches_as_it_does_in_eventbridge() {
     for (pattern, matching, others) in [
         (
             r#"["a", 5, null, true]"#,
@@ -55,7 +57,7 @@ fn each_operator_matches_as_eventbridge_has_it() {
 }
 
 #[test]
-fn a_faulty_pattern_is_refused_with_its_place() {
+fn the_error_for_an_invalid_pattern_names_its_path() {
     for (pattern, words) in [
         (
             r#"{"data": {"ip": [{"cidr": "10.0.0.0/8"}]}}"#,

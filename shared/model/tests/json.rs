@@ -1,3 +1,5 @@
+//! Reading JSON text, including text that `serde_json::Value` cannot hold.
+
 use hookwright_model::json::{Cursor, Json, Token};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;

@@ -1,3 +1,5 @@
+//! Parsing and validating profiles and presets.
+
 use hookwright_model::profile::{ProfileError, Source, Syntax, preset, presets};
 use hookwright_model::{Profile, ProfileName, Span};
 use proptest::prelude::*;
@@ -21,10 +23,10 @@ fn refused(toml: &str, expected: &[&str]) {
 }
 
 #[test]
-fn every_preset_passes_the_checks_that_an_operators_file_must() {
+fn every_preset_passes_the_same_validation_as_an_operators_profile() {
     assert_eq!(presets().len(), 11);
     for preset in presets() {
-        let checked = resolve(&preset.source()).unwrap_or_else(|fault| panic!("{}: {fault}", preset.name));
+        let checked = resolve(&preset.source()).unwrap_or_else(|error| panic!("{}: {error}", preset.name));
         assert_eq!(checked.settings, preset.profile().settings);
     }
 }
@@ -40,7 +42,7 @@ fn a_profile_changes_only_the_keys_that_it_sets() {
 }
 
 #[test]
-fn a_fault_names_the_key_the_line_and_a_remedy() {
+fn an_error_names_the_key_the_line_and_a_fix() {
     refused("extends = 'standard'\n\ntimout = '3s'", &["`timout`, line 3", "did you mean `timeout`?"]);
     refused(
         "extends = 'standard'\n[retry]\ndelay = []",
@@ -65,7 +67,7 @@ fn a_fault_names_the_key_the_line_and_a_remedy() {
 }
 
 #[test]
-fn a_body_cannot_hold_what_changes_between_attempts() {
+fn a_body_cannot_use_values_that_change_between_attempts() {
     refused(
         "extends = 'standard'\nbody = '{\"t\":{timestamp},\"b\":{data}}'",
         &["`body`, line 2", "timestamp"],
@@ -73,14 +75,14 @@ fn a_body_cannot_hold_what_changes_between_attempts() {
 }
 
 #[test]
-fn a_fault_in_json_has_its_line_too() {
+fn an_error_in_a_json_profile_names_its_line() {
     let source =
         Source::parse("{\"extends\":\"standard\",\n\"retry\":{\n\"dleays\":[]}}", Syntax::Json).unwrap();
     assert!(resolve(&source).err().unwrap().to_string().starts_with("`retry.dleays`, line 3"));
 }
 
 #[test]
-fn line_ends_do_not_change_a_profile() {
+fn line_endings_do_not_change_a_profile() {
     for preset in presets() {
         let windows = preset.source().text.replace('\n', "\r\n");
         assert_eq!(read(&windows).unwrap().settings, preset.profile().settings);
@@ -91,7 +93,7 @@ proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, cases: 1000, ..Default::default() })]
 
     #[test]
-    fn a_damaged_preset_is_refused_or_still_makes_json(
+    fn a_damaged_preset_is_refused_or_still_renders_json(
         which in 0..11_usize,
         at in any::<prop::sample::Index>(),
         cut in 0..6_usize,
@@ -106,7 +108,7 @@ proptest! {
                 prop_assert!(serde_json::from_str::<serde_json::Value>(&body).is_ok(), "{body}");
                 prop_assert!(profile.guide().contains("verify"));
             }
-            Err(fault) => prop_assert!(!fault.message.is_empty()),
+            Err(error) => prop_assert!(!error.message.is_empty()),
         }
     }
 }

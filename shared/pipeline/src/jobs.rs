@@ -1,4 +1,4 @@
-//! Doing jobs. Any number of workers may run the same one.
+//! Running background jobs. It is safe for several workers to run the same job at once.
 
 use futures_util::future::BoxFuture;
 use hookwright_model::{Attributes, EventType, Job, Task, TenantId};
@@ -9,7 +9,7 @@ use crate::{NewEvent, Pipeline, PublishError, Subscribers};
 #[derive(PartialEq)]
 enum Step {
     Advanced,
-    /// There is nothing to do until things have settled.
+    /// The job has nothing to do until [`Job::settles_at`].
     Paused,
     Done,
 }
@@ -25,10 +25,12 @@ impl Step {
 }
 
 impl Pipeline {
-    /// Takes up to `steps` steps of a stored job, each of about a hundred rows. Returns true if the job is done.
+    /// Runs up to `steps` steps of a stored job. A step covers about a hundred rows. Returns true if the job
+    /// is done.
     pub async fn work(&self, job: &mut Job, steps: usize) -> Result<bool> {
-        // A write that was in flight when the job was created can land after the job's first pass, and the index
-        // can lag. So erasing and applying settings end only with a pass that begins after things have settled.
+        // A write that was in flight when the job was created can land after the job's first pass, and the
+        // index can lag. So a job that erases rows or applies settings ends only after a pass that began
+        // after `settles_at`.
         let is_settled = self.store.now() >= job.settles_at();
         for _ in 0..steps {
             let step = match &mut job.task {
@@ -36,10 +38,10 @@ impl Pipeline {
                     self.replay_step(replay, job.id.time()).await?;
                     if replay.batch.is_empty() { Step::Done } else { Step::Advanced }
                 }
-                Task::ApplySettings(walk) => {
-                    walk.is_last_pass |= is_settled && walk.batch.is_empty();
-                    self.apply_settings_step(walk).await?;
-                    match (walk.batch.is_empty(), walk.is_last_pass) {
+                Task::ApplySettings(task) => {
+                    task.is_last_pass |= is_settled && task.batch.is_empty();
+                    self.apply_settings_step(task).await?;
+                    match (task.batch.is_empty(), task.is_last_pass) {
                         (true, true) => Step::Done,
                         (true, false) if !is_settled => Step::Paused,
                         _ => Step::Advanced,
@@ -72,7 +74,7 @@ impl Pipeline {
         Ok(false)
     }
 
-    /// Lets the retry function continue at once with a job that its creator has no more time for.
+    /// Lets the retry function continue a job immediately, when the request that created it has no time left.
     async fn hand_over(&self, job: &mut Job) -> Result<()> {
         if !matches!(job.task, Task::Replay(_) | Task::ApplySettings(_)) {
             return Ok(());
@@ -81,12 +83,13 @@ impl Pipeline {
         self.store.save_job(job).await
     }
 
-    /// Does the start of a job that was just stored. If that fails, the retry function does it later.
-    /// This is boxed because a job can change deliveries, and that can begin another job.
+    /// Runs the first steps of a job that was just stored. If that fails, the retry function runs it later.
+    /// The future is boxed because it is recursive: a job can change deliveries, and that can begin another
+    /// job.
     pub fn begin<'a>(&'a self, job: &'a mut Job, steps: usize) -> BoxFuture<'a, bool> {
         Box::pin(async move {
             self.work(job, steps).await.unwrap_or_else(|error| {
-                tracing::warn!(event_name = "job.postponed", %error, job = %job.id, "job left to the retry function");
+                tracing::warn!(event_name = "job.postponed", %error, job = %job.id, "the job failed, and was left to the retry function");
                 false
             })
         })
@@ -110,7 +113,7 @@ impl Pipeline {
         match self.publish(&subscribers, prepared).await {
             Err(PublishError::Store(error)) => return Err(error),
             Err(error) => {
-                tracing::error!(event_name = "operational_event.refused", %error, metric.errors = 1, "the operator's profile refuses an operational event")
+                tracing::error!(event_name = "operational_event.refused", %error, metric.errors = 1, "the operator's profile refused an operational event")
             }
             Ok(_) => {}
         }

@@ -1,7 +1,7 @@
-//! The steps that more than one function takes: publishing, changing a delivery, and running jobs.
+//! The operations that several functions share: publishing, changing a delivery, and running jobs.
 //!
-//! Each step writes the table first and sets the timer second, and can be repeated after a crash between any two
-//! of its calls.
+//! Each operation writes the table first and sets the timer second. It is safe to repeat after a crash at any
+//! point.
 
 mod apply;
 mod backlog;
@@ -19,9 +19,9 @@ pub use compat::*;
 pub use publish::{PublishError, Recorded};
 pub use subscribers::{NewEvent, PreparedEvent, Refusal, Subscribers};
 
-/// The most writes that one event or one step of a job has in flight.
+/// The maximum number of concurrent writes for one event or one step of a job.
 const MAX_CONCURRENT_WRITES: usize = 32;
-const TIMER_TRIES: usize = 3;
+const MAX_TIMER_TRIES: usize = 3;
 
 #[derive(Clone)]
 pub struct Pipeline {
@@ -34,15 +34,16 @@ impl Pipeline {
         if wakes.is_empty() { Ok(()) } else { self.timer.wake(wakes).await }
     }
 
-    /// For deliveries that are stored and about to be acknowledged to an API caller. If the timer keeps failing,
-    /// they are left to the sweep, because an error would invite the caller to publish a second event.
+    /// Sets the timer for deliveries that are already stored, before the API responds. If the timer keeps
+    /// failing, they are left to the sweep, because an error response would lead the caller to publish a
+    /// duplicate event.
     pub async fn set_timer_or_leave(&self, wakes: &[Wake]) {
-        for tries_left in (0..TIMER_TRIES).rev() {
+        for tries_left in (0..MAX_TIMER_TRIES).rev() {
             match self.set_timer(wakes).await {
                 Ok(()) => return,
                 Err(_) if tries_left > 0 => {}
                 Err(error) => {
-                    tracing::error!(event_name = "timer.not_set", %error, deliveries = wakes.len(), metric.errors = 1, "left to the sweep")
+                    tracing::error!(event_name = "timer.not_set", %error, deliveries = wakes.len(), metric.errors = 1, "the timer could not be set, so the deliveries are left to the sweep")
                 }
             }
         }

@@ -1,5 +1,7 @@
-//! Writing an event and then its deliveries. Their ids are derived, so a repeat with the same
-//! idempotency key finishes what a crashed publish began.
+//! Storing an event and then its deliveries.
+//!
+//! Their ids are derived from the idempotency key, so publishing again with the same key completes a publish
+//! that crashed.
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 use hookwright_model::{Delivery, Event, Target};
@@ -7,7 +9,7 @@ use hookwright_store::{Error, Result, Wake};
 
 use crate::{MAX_CONCURRENT_WRITES, Pipeline, PreparedEvent, Refusal, Subscribers};
 
-/// An event that is stored with all of its deliveries. The caller sets the wakes.
+/// An event that has been stored with all of its deliveries. The caller sets the timer for `wakes`.
 pub struct Recorded {
     pub event: Event,
     pub wakes: Vec<Wake>,
@@ -18,7 +20,7 @@ pub struct Recorded {
 pub enum PublishError {
     #[error("`{}`: {}", .0.field, .0.cause)]
     Refused(Refusal),
-    #[error("the idempotency key was used before, for an event with other content")]
+    #[error("the idempotency key was already used for an event with different content")]
     KeyReused,
     #[error(transparent)]
     Store(#[from] Error),
@@ -40,16 +42,17 @@ impl Pipeline {
         subscribers: &Subscribers,
         prepared: PreparedEvent<'_>,
     ) -> Result<Recorded, PublishError> {
-        let first = self.add_event(&prepared).await?;
-        let is_repeat = first.is_some();
-        let event = first.unwrap_or(prepared.event);
+        let original = self.add_event(&prepared).await?;
+        let is_repeat = original.is_some();
+        let event = original.unwrap_or(prepared.event);
         let writes: Vec<_> =
             event.targets.iter().map(|target| self.add_delivery(subscribers, &event, target)).collect();
         let wakes: Vec<_> = stream::iter(writes).buffered(MAX_CONCURRENT_WRITES).try_collect().await?;
         Ok(Recorded { event, wakes: wakes.into_iter().flatten().collect(), is_repeat })
     }
 
-    /// If this is a repeat, the event as it was first stored.
+    /// Stores the event. If it was already published with the same idempotency key, this returns the original
+    /// event.
     async fn add_event(&self, prepared: &PreparedEvent<'_>) -> Result<Option<Event>, PublishError> {
         let PreparedEvent { event, data, retention, refusal } = prepared;
         let (mut expired, mut retries) = (None, self.store.retries());
@@ -83,10 +86,11 @@ impl Pipeline {
         let retention = self.store.revision(&target.profile).await?.settings.retention;
         let delivery = Delivery::new(event, target, event.accepted_at + retention);
         if delivery.keep_until <= self.store.now() {
-            // A late repeat must not send again what has been sent and has expired.
+            // A repeated publish must not recreate a delivery that was already sent and has since expired.
             return Ok(Vec::new());
         }
-        // A repeat's event can name a webhook that is newer than the subscribers, or one that has been deleted.
+        // In a repeated publish, the original event can target a webhook that was created after `subscribers`
+        // was read, or one that has been deleted.
         let known = subscribers.tenant_webhooks.webhooks.iter().find(|webhook| webhook.log == delivery.log);
         let newer = if known.is_none() { self.store.webhook_of(&delivery).await? } else { None };
         let Some(webhook) = known.or(newer.as_ref()) else { return Ok(Vec::new()) };

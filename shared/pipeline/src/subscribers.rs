@@ -1,4 +1,4 @@
-//! Deciding whether an event is acceptable and where it goes. Nothing here writes.
+//! Validating an event and choosing the webhooks that receive it. Nothing here writes to the table.
 
 use std::cell::OnceCell;
 use std::collections::BTreeMap;
@@ -13,16 +13,19 @@ use hookwright_store::{CurrentProfile, Result, Store, TenantWebhooks};
 /// A tenant, its webhooks and their profiles, as read at one moment.
 pub struct Subscribers {
     pub tenant_webhooks: TenantWebhooks,
+    /// The tenant's own profile.
     pub current: CurrentProfile,
+    /// The profiles that individual webhooks use instead of the tenant's.
     overrides: BTreeMap<ProfileName, CurrentProfile>,
-    /// The webhooks' filters, in the tenant_webhooks's order. They are compiled when an event first needs them.
+    /// The webhooks' filters, in the same order as the webhooks. They are compiled when an event first needs
+    /// them.
     filters: OnceLock<FilterSet>,
 }
 
-/// An event as its publisher gave it.
+/// An event as its publisher submitted it.
 pub struct NewEvent<'a> {
     pub event_type: EventType,
-    /// JSON text, within the limits of size and depth.
+    /// JSON text that the caller has already checked against the size and depth limits.
     pub data: &'a str,
     pub timestamp: Option<Time>,
     pub attributes: Attributes,
@@ -33,12 +36,14 @@ pub struct NewEvent<'a> {
 pub struct PreparedEvent<'a> {
     pub event: Event,
     pub(crate) data: &'a str,
-    /// The longest of its profiles'.
+    /// The longest retention among the profiles of the tenant and the targeted webhooks.
     pub(crate) retention: Span,
-    /// Why a profile refuses it. A repeat of an event that was once accepted is answered all the same.
+    /// Why a profile refuses the event, if one does. Repeating an event that was accepted earlier still
+    /// succeeds.
     pub(crate) refusal: Option<Refusal>,
 }
 
+/// The field of an event that a profile refuses, and the reason.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Refusal {
     pub field: String,
@@ -75,7 +80,7 @@ impl Subscribers {
 
     pub fn prepare<'a>(&self, store: &Store, new_event: NewEvent<'a>) -> PreparedEvent<'a> {
         let data = new_event.data;
-        let mut prepared = self.untargeted(store, new_event);
+        let mut prepared = self.prepare_without_targets(store, new_event);
         let mut profiles = vec![&*self.current.profile];
         let (tenant_plan, active, matched) =
             (self.tenant_plan(), self.tenant_webhooks.active(), OnceCell::new());
@@ -83,18 +88,19 @@ impl Subscribers {
         for (position, webhook) in webhooks.filter(|(_, webhook)| tenant_plan.covers(webhook, active)) {
             let profile = &*self.profile_of(webhook).profile;
             let match_all = || self.match_filters(&prepared.event, data);
-            let passes = || webhook.filter.is_none() || matched.get_or_init(match_all).contains(position);
+            let passes_filter =
+                || webhook.filter.is_none() || matched.get_or_init(match_all).contains(position);
             if webhook.wants(&prepared.event.event_type)
                 && profile.knows(&prepared.event.event_type)
-                && passes()
+                && passes_filter()
             {
-                prepared.aim(webhook, self.profile_of(webhook));
+                prepared.add_target(webhook, self.profile_of(webhook));
                 if !profiles.iter().any(|seen| std::ptr::eq(*seen, profile)) {
                     profiles.push(profile);
                 }
             }
         }
-        prepared.refusal = profiles.iter().find_map(|profile| check(profile, &prepared.event, data).err());
+        prepared.refusal = profiles.iter().find_map(|profile| validate(profile, &prepared.event, data).err());
         prepared
     }
 
@@ -104,7 +110,8 @@ impl Subscribers {
         self.filters.get_or_init(compile).matches_event(&event.event_type, &event.attributes, data)
     }
 
-    /// A test event for one webhook. It is never refused: examples stand in for what it lacks.
+    /// Prepares a test event for one webhook. It is never refused, because the profile's examples supply its
+    /// data and any missing attributes.
     pub fn prepare_test(
         &self,
         store: &Store,
@@ -121,15 +128,15 @@ impl Subscribers {
             attributes: Attributes::new(),
             idempotency_key: None,
         };
-        let mut prepared = self.untargeted(store, new_event);
+        let mut prepared = self.prepare_without_targets(store, new_event);
         prepared.event.test = true;
         current.profile.fill_attributes(&mut prepared.event.attributes);
-        prepared.aim(webhook, current);
+        prepared.add_target(webhook, current);
         prepared.event.targets[0].ordering = Ordering::None;
         prepared
     }
 
-    fn untargeted<'a>(&self, store: &Store, new_event: NewEvent<'a>) -> PreparedEvent<'a> {
+    fn prepare_without_targets<'a>(&self, store: &Store, new_event: NewEvent<'a>) -> PreparedEvent<'a> {
         let (tenant, settings) = (&self.tenant_webhooks.tenant, &self.current.profile.settings);
         let uid = match &new_event.idempotency_key {
             Some(key) => Uid::derived(&[&tenant.instance.0.to_be_bytes(), key.as_bytes()]),
@@ -153,12 +160,12 @@ impl Subscribers {
 }
 
 impl PreparedEvent<'_> {
-    /// Whether it joins a line, and so must be written after the events before it.
+    /// Whether the event joins a strict queue. If so, it must be written after the events that precede it.
     pub fn is_strict(&self) -> bool {
         self.event.targets.iter().any(|target| target.ordering == Ordering::Strict)
     }
 
-    fn aim(&mut self, webhook: &Webhook, current: &CurrentProfile) {
+    fn add_target(&mut self, webhook: &Webhook, current: &CurrentProfile) {
         let settings = &current.profile.settings;
         self.retention = self.retention.max(settings.retention);
         self.event.targets.push(Target {
@@ -170,7 +177,7 @@ impl PreparedEvent<'_> {
     }
 }
 
-fn check(profile: &Profile, event: &Event, data: &str) -> Result<(), Refusal> {
+fn validate(profile: &Profile, event: &Event, data: &str) -> Result<(), Refusal> {
     let at = |field: &'static str| move |cause| Refusal { field: field.into(), cause };
     profile.check_type(&event.event_type).map_err(at("type"))?;
     let attribute = |(name, cause)| Refusal { field: format!("attributes.{name}"), cause };

@@ -1,20 +1,24 @@
-//! A delivery's row holds its latest attempt while that is small. The others have rows of their own.
+//! Reading and writing attempts.
+//!
+//! A delivery's latest attempt is stored in the delivery's own row if it is small. Every other attempt has a
+//! separate row.
 
 use hookwright_model::{Attempt, Delivery};
 
 use crate::{Condition, Query, Result, Row, Store, Write, keys};
 
-/// An attempt up to this size leaves a usual delivery's row within one write unit.
-const INLINE_BYTES: usize = 480;
+/// With an attempt of up to this size, a typical delivery's row still fits in one DynamoDB write unit.
+const MAX_INLINE_BYTES: usize = 480;
 
-/// The most attempts of one delivery that are read: the latest.
-const READ_AT_MOST: usize = 250;
+/// Only this many of a delivery's most recent attempts are read.
+const MAX_ATTEMPTS_READ: usize = 250;
 
 impl Store {
-    /// Adds `attempt` to `delivery`, which the caller then saves. Doing it again adds no second row.
+    /// Adds `attempt` to `delivery`, which the caller then saves. Repeating the call does not create a
+    /// duplicate row.
     pub async fn add_attempt(&self, delivery: &mut Delivery, attempt: &Attempt) -> Result<()> {
         let row = self.attempt_row(delivery, attempt);
-        let is_small = row.doc.len() <= INLINE_BYTES;
+        let is_small = row.doc.len() <= MAX_INLINE_BYTES;
         let earlier = delivery.latest.take().map(|earlier| self.attempt_row(delivery, &earlier));
         for row in earlier.into_iter().chain((!is_small).then_some(row)) {
             let _ = self.table.write(Write::Put(row, Condition::Any)).await?;
@@ -25,11 +29,11 @@ impl Store {
         Ok(())
     }
 
-    /// Oldest first, each with its number.
+    /// Returns the delivery's attempts, oldest first, each with its number.
     pub async fn attempts(&self, delivery: &Delivery) -> Result<Vec<(u32, Attempt)>> {
         let mut attempts: Vec<Attempt> = delivery.latest.iter().cloned().collect();
         if delivery.attempts as usize > attempts.len() {
-            let rows = self.query(&attempts_query(delivery, READ_AT_MOST).descending()).await?;
+            let rows = self.query(&attempts_query(delivery, MAX_ATTEMPTS_READ).descending()).await?;
             attempts.extend(rows.into_iter().map(|attempt| attempt.value));
         }
         attempts.sort_by_key(|attempt| (attempt.number, attempt.at, attempt.nonce));

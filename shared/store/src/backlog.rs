@@ -1,4 +1,4 @@
-//! Listing the deliveries of one webhook that still need something, oldest first.
+//! Listing one webhook's deliveries that are in the inbox, dead, held or scheduled, oldest first.
 
 use std::collections::BTreeSet;
 

@@ -90,7 +90,8 @@ impl Store {
         }
     }
 
-    /// A delivery is in the index only while it needs something, and never expires while it awaits an attempt.
+    /// A delivery is in the index unless it has succeeded or been cancelled. It never expires while it awaits
+    /// an attempt.
     pub(crate) fn delivery_row(&self, delivery: &Delivery) -> Row {
         let mut row = self.row(keys::delivery(delivery.log, delivery.id), delivery);
         row.index = match delivery.state {

@@ -24,7 +24,7 @@ const TIME_LENGTH: usize = 15;
 /// The length of a time, a delivery id and the ordering flag.
 const ENTRY_LENGTH: usize = TIME_LENGTH + 22 + 1;
 
-/// An entry of the index. The index can lag, so this is only a hint.
+/// An entry of the index. The index can lag, so the delivery may have changed since.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Due {
     /// When the attempt is due, or when the sweep last set its timer.
@@ -46,14 +46,15 @@ impl Due {
     }
 
     /// Returns the entry and its group, which is empty in format 1.
-    fn read(hint: &IndexEntry) -> Result<(Self, &str)> {
+    fn read(index_entry: &IndexEntry) -> Result<(Self, &str)> {
         let read = || {
-            let (log, delivery) = keys::read_delivery(&hint.key)?;
-            let (group, entry) = hint.sort.split_at_checked(hint.sort.len().checked_sub(ENTRY_LENGTH)?)?;
+            let (log, delivery) = keys::read_delivery(&index_entry.key)?;
+            let (group, entry) =
+                index_entry.sort.split_at_checked(index_entry.sort.len().checked_sub(ENTRY_LENGTH)?)?;
             let (at, rest) = keys::read_time(entry)?;
             Some((Self { at, delivery, ordered: rest.ends_with('1'), log }, group))
         };
-        read().ok_or_else(|| Error::Unreadable(format!("index entry {}", hint.sort)))
+        read().ok_or_else(|| Error::Unreadable(format!("index entry {}", index_entry.sort)))
     }
 }
 
@@ -95,13 +96,13 @@ impl DueScan {
         self.position = self.position.take().map(|position| position.max(Self::end_of(&self.last_group)));
     }
 
-    /// Returns the next entries, which are never none, or `None` at the end.
+    /// Returns the next non-empty page of entries, or `None` at the end.
     pub async fn next(&mut self, store: &Store) -> Result<Option<Vec<Due>>> {
         while let Some(query) = self.query() {
-            let hints = store.table.query_index(&query).await?;
-            let entries = hints.iter().map(Due::read).collect::<Result<Vec<_>>>()?;
-            self.position = match entries.get(query.limit - 1).zip(hints.last()) {
-                Some(((last, group), hint)) => Some(self.position_after(last, group, hint)),
+            let index_entries = store.table.query_index(&query).await?;
+            let entries = index_entries.iter().map(Due::read).collect::<Result<Vec<_>>>()?;
+            self.position = match entries.get(query.limit - 1).zip(index_entries.last()) {
+                Some(((last, group), index_entry)) => Some(self.position_after(last, group, index_entry)),
                 None if self.only.is_some() && query.from.starts_with(FORMAT_1_PREFIX) => {
                     Some(Self::end_of(""))
                 }
@@ -130,7 +131,7 @@ impl DueScan {
         Some(Query { from: from.max(range.from), ..range }).filter(|query| !query.is_empty())
     }
 
-    fn position_after(&mut self, last: &Due, group: &str, hint: &IndexEntry) -> String {
+    fn position_after(&mut self, last: &Due, group: &str, index_entry: &IndexEntry) -> String {
         let grown = (self.page_size * 4).min(*PAGE_SIZES.end());
         self.page_size = if self.times.contains(&last.at) { grown } else { *PAGE_SIZES.start() };
         if last.at < *self.times.start() {
@@ -138,7 +139,7 @@ impl DueScan {
         } else if last.at > *self.times.end() {
             Self::end_of(group)
         } else {
-            format!("{} ", hint.sort)
+            format!("{} ", index_entry.sort)
         }
     }
 

@@ -1,7 +1,9 @@
-/// Our own failure, as opposed to a caller's or a receiver's. The work is to be tried again.
+//! The error type of the store and its back ends.
+
+/// An internal error, as opposed to a failure of the caller or the receiver. The operation should be retried.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Error {
-    /// A port failed. A write that fails this way may or may not have taken effect.
+    /// A back-end call failed. A write that fails this way may or may not have taken effect.
     #[error("{0}")]
     Unavailable(String),
     #[error("the disk is full, or cannot be written")]

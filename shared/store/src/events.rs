@@ -1,4 +1,7 @@
-//! An event's row holds its `data`, compressed. Data too large for one row goes in parts.
+//! Reading and writing events.
+//!
+//! An event's row holds its compressed `data`. Data that is too large for one row is split into parts, each
+//! in its own row.
 
 use std::borrow::Cow;
 use std::cell::RefCell;
@@ -13,29 +16,29 @@ use zstd::bulk::{Compressor, Decompressor};
 
 use crate::{Condition, Error, Key, Outcome, Result, Row, Store, Version, Write, keys};
 
-/// With the largest list of targets beside it, this stays under DynamoDB's 400 KB.
-const PART_BYTES: usize = 256 << 10;
-const LEVEL: i32 = 3;
+/// A row with this much data and the longest possible list of targets stays under DynamoDB's limit of 400 KB.
+const MAX_PART_BYTES: usize = 256 << 10;
+const COMPRESSION_LEVEL: i32 = 3;
 
 thread_local! {
-    // Setting one up costs more than compressing a small event.
-    static COMPRESSOR: RefCell<Compressor<'static>> = RefCell::new(Compressor::new(LEVEL).expect("the level is valid"));
+    // These are reused because creating one costs more than compressing a small event.
+    static COMPRESSOR: RefCell<Compressor<'static>> = RefCell::new(Compressor::new(COMPRESSION_LEVEL).expect("the level is valid"));
     static DECOMPRESSOR: RefCell<Decompressor<'static>> = RefCell::default();
 }
 
 fn compress(data: &str) -> Result<Vec<u8>> {
-    let packed = COMPRESSOR.with_borrow_mut(|zstd| zstd.compress(data.as_bytes()));
-    packed.map_err(|error| Error::Unavailable(format!("compression failed: {error}")))
+    let compressed = COMPRESSOR.with_borrow_mut(|zstd| zstd.compress(data.as_bytes()));
+    compressed.map_err(|error| Error::Unavailable(format!("compression failed: {error}")))
 }
 
-fn decompress(packed: &[u8], bytes: usize) -> Option<String> {
-    String::from_utf8(DECOMPRESSOR.with_borrow_mut(|zstd| zstd.decompress(packed, bytes)).ok()?).ok()
+fn decompress(compressed: &[u8], bytes: usize) -> Option<String> {
+    String::from_utf8(DECOMPRESSOR.with_borrow_mut(|zstd| zstd.decompress(compressed, bytes)).ok()?).ok()
 }
 
 #[derive(Serialize, Deserialize)]
 struct Doc<E> {
     event: E,
-    /// Of the data, before compression.
+    /// The size of the data before compression.
     bytes: usize,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     parts: Option<(Uid, usize)>,
@@ -58,11 +61,11 @@ impl StoredEvent {
     }
 }
 
-/// All that a delivery's body is made from.
+/// Everything that is needed to render a delivery's body.
 pub struct EventContents {
     pub event: Event,
     pub data: String,
-    /// As it was when the event was accepted.
+    /// The profile as it was when the event was accepted.
     pub profile: Arc<Profile>,
 }
 
@@ -77,7 +80,7 @@ impl EventContents {
 }
 
 impl Store {
-    /// `None` if the event has been erased.
+    /// Returns `None` if the event has been erased.
     pub async fn contents(&self, delivery: &Delivery) -> Result<Option<EventContents>> {
         let Some(stored) = self.event(delivery.log.tenant, delivery.event.uid()).await? else {
             return Ok(None);
@@ -87,7 +90,7 @@ impl Store {
         Ok(self.data(&stored).await?.map(|data| EventContents { event: stored.event, data, profile }))
     }
 
-    /// Even if it has expired: an attempt that is due needs it all the same.
+    /// Returns the event even if it has expired, because an attempt that is due still needs it.
     pub async fn event(&self, tenant: InstanceId, id: Uid) -> Result<Option<StoredEvent>> {
         let Some(row) = self.table.get(&keys::event(tenant, id)).await? else { return Ok(None) };
         let Doc { event, bytes, parts } = row.read::<Doc<Event>>()?.value;
@@ -97,18 +100,19 @@ impl Store {
         Ok(Some(StoredEvent { event, bytes, parts: parts.collect(), row }))
     }
 
-    /// The bytes that were published. `None` if a part has been erased.
+    /// Returns the data exactly as it was published, or `None` if one of its parts has been erased.
     pub async fn data(&self, stored: &StoredEvent) -> Result<Option<String>> {
-        let mut packed = stored.row.blob.clone();
+        let mut compressed = stored.row.blob.clone();
         for key in &stored.parts {
             let Some(part) = self.table.get(key).await? else { return Ok(None) };
-            packed.extend(part.blob);
+            compressed.extend(part.blob);
         }
-        let data = decompress(&packed, stored.bytes);
+        let data = decompress(&compressed, stored.bytes);
         data.map(Some).ok_or_else(|| Error::Unreadable(format!("the data of event {}", stored.event.id)))
     }
 
-    /// Conflicts unless its row is absent, or is the expired one that it `replaces`.
+    /// Stores an event. The write conflicts if the row already exists, unless it is an expired event whose
+    /// version is given in `replaces`.
     pub async fn add_event(
         &self,
         event: &Event,
@@ -116,26 +120,29 @@ impl Store {
         until: Time,
         replaces: Option<Version>,
     ) -> Result<Outcome> {
-        let mut packed = compress(data)?;
+        let mut compressed = compress(data)?;
         let key = keys::event(event.tenant_instance, event.id.uid());
         let mut parts = None;
-        if packed.len() > PART_BYTES {
-            let digest = Uid::derived(&[&packed, &event.accepted_at.micros().to_be_bytes()]);
+        if compressed.len() > MAX_PART_BYTES {
+            let digest = Uid::derived(&[&compressed, &event.accepted_at.micros().to_be_bytes()]);
             let put = |(number, part): (usize, &[u8])| {
                 let row =
                     Row { blob: part.to_vec(), ..self.row(keys::event_part(&key, digest, number), &()) };
                 self.table.write(Write::Put(row.expiring(until), Condition::Any))
             };
-            parts = Some((digest, try_join_all(packed.chunks(PART_BYTES).enumerate().map(put)).await?.len()));
-            packed = Vec::new();
+            parts = Some((
+                digest,
+                try_join_all(compressed.chunks(MAX_PART_BYTES).enumerate().map(put)).await?.len(),
+            ));
+            compressed = Vec::new();
         }
         let index = Some(keys::event_in_list(event));
-        let row = Row { blob: packed, index, ..self.row(key, &Doc { event, bytes: data.len(), parts }) };
+        let row = Row { blob: compressed, index, ..self.row(key, &Doc { event, bytes: data.len(), parts }) };
         self.table.write(Write::Put(row.expiring(until), Condition::unchanged(replaces))).await
     }
 
-    /// Puts off its expiry: the one change that is ever made to an event. The parts go first, so that
-    /// they never expire before it.
+    /// Postpones the event's expiry. The parts are extended first, so that they never expire before the
+    /// event.
     pub(crate) async fn extend_event(&self, stored: StoredEvent, until: Time) -> Result<Outcome> {
         for key in stored.parts.iter() {
             let Some(part) = self.table.get(key).await? else { continue };
@@ -146,7 +153,8 @@ impl Store {
         self.extend_row(stored.row, until).await
     }
 
-    /// Adds an event of format 1 to the index. Returns `None` for an event that is in it, and for a part.
+    /// Adds an event of format 1 to the index. Returns `None` if the event is already indexed, or if the row
+    /// is a part.
     pub(crate) fn upgraded_event(&self, row: &Row) -> Result<Option<Row>> {
         if row.index.is_some() || row.key.sort.contains('#') {
             return Ok(None);
@@ -173,9 +181,9 @@ impl Store {
         }))
     }
 
-    /// Erases some of a tenant's events, and says how many.
+    /// Erases some of a tenant's events, and returns the number of rows erased.
     pub async fn erase_events(&self, tenant: InstanceId) -> Result<usize> {
-        // Few at a time, since each row can be large.
+        // Only a few rows are read at a time, because each can be large.
         let erase = |shard| self.erase(keys::event_partition(tenant, shard), 6);
         Ok(try_join_all((0..keys::EVENT_SHARDS).map(erase)).await?.into_iter().sum())
     }

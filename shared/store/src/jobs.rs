@@ -1,15 +1,17 @@
+//! Reading and writing background jobs.
+
 use hookwright_model::{Job, Task, Time, Uid};
 
 use crate::{Condition, Query, Result, Row, Store, Stored, Write, keys};
 
 impl Store {
-    /// A job that is not stored yet.
+    /// Creates a job without storing it.
     pub fn new_job(&self, task: Task) -> Job {
         let job = Job { id: self.random.uid().at(self.now()), not_before: Time::EPOCH, task };
         Job { not_before: job.settles_at(), ..job }
     }
 
-    /// Oldest first.
+    /// Returns a page of jobs, oldest first.
     pub async fn jobs(&self, after: Option<Uid>, limit: usize) -> Result<Vec<Job>> {
         let query = Query::all(keys::JOBS, limit).after(after.map(|id| id.to_string()).as_deref());
         Ok(self
@@ -24,7 +26,7 @@ impl Store {
         self.table.write(self.put_job(job)).await.map(drop)
     }
 
-    /// Saves its progress, unless another worker has finished it.
+    /// Saves the job's progress, unless another worker has already finished and deleted it.
     pub async fn save_job(&self, job: &Job) -> Result<()> {
         self.table.write(Write::Put(self.job_row(job), Condition::Present)).await.map(drop)
     }

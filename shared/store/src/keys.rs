@@ -1,6 +1,6 @@
-//! Where each record lives. This is the stored format: see `docs/storage.md`.
+//! The key of each record. These keys are part of the stored format: see `docs/storage.md`.
 //!
-//! What people name is always the last part of a key, so no name can pass for another key.
+//! A name that a user chooses is always the last part of a key, so no name can collide with another key.
 
 use hookwright_model::{
     Attempt, DeliveryId, Event, Failing, InstanceId, LogId, ProfileName, Status, Tenant, TenantId, Time, Uid,
@@ -9,7 +9,7 @@ use hookwright_model::{
 
 use crate::Key;
 
-/// As `format!`, with room made once: keys are built several times for each delivery.
+/// Like `format!`, but it allocates only once. That matters because each delivery builds several keys.
 macro_rules! text {
 ($($part:tt)+) => {{
 let mut text = String::with_capacity(48);
@@ -34,7 +34,7 @@ pub const KEY: &str = "key#";
 pub const TENANT: &str = "tenant";
 pub const WEBHOOK: &str = "webhook#";
 
-/// Fixed in width, so that it sorts as the time does.
+/// Encodes a time with a fixed width, so that the text sorts chronologically.
 pub fn time(time: Time) -> String {
     text!("{:015x}", time.micros())
 }
@@ -98,7 +98,7 @@ pub fn webhook_in_failing_list(log: LogId, failing: Failing) -> Key {
     Key::new(FAILING, text!("{}{log}", time(failing.since)))
 }
 
-/// `digest` is of the whole data, so two publishes that race for one id cannot mix their parts.
+/// `digest` covers all of the data, so two publishes that race for one id cannot mix their parts.
 pub fn event_part(event: &Key, digest: Uid, number: usize) -> Key {
     Key::new(&event.partition, text!("{}#{digest}#{number}", event.sort))
 }
@@ -187,7 +187,7 @@ pub fn profile(name: &ProfileName) -> Key {
     Key::new(PROFILES, text!("name#{name}"))
 }
 
-/// Changes with every edit of any profile.
+/// This row's version changes whenever any profile is edited.
 pub fn profiles_lock() -> Key {
     Key::new(PROFILES, "lock")
 }
@@ -204,7 +204,7 @@ pub fn profile_user(name: &ProfileName, tenant: &TenantId, webhook: Option<&Webh
     Key::new(users_partition(name), text!("user#{tenant}/{}", webhook.map_or("", WebhookId::as_str)))
 }
 
-/// Changes whenever the profile gains a user.
+/// This row's version changes whenever a tenant or webhook starts to use the profile.
 pub fn users_lock(name: &ProfileName) -> Key {
     Key::new(users_partition(name), "lock")
 }

@@ -1,9 +1,9 @@
-//! The ports, and Hookwright's keys and queries over them.
+//! The storage layer: the traits that a back end implements, and the keys and queries built on them.
 //!
-//! The [`Table`] is the truth. The [`Timer`] is only an alarm clock: whatever it forgets can be found
-//! again in the table's index. [`Store`] reads and writes the model's records, and is the only code
-//! that knows how they are laid out. Every look-up takes the record's owner, so one tenant's id
-//! cannot reach another's data.
+//! The [`Table`] is the source of truth. The [`Timer`] may lose a wake, because every wake can be recovered
+//! from the table's index. [`Store`] reads and writes the model's records, and is the only code that knows
+//! how they are laid out. Every lookup takes the record's owner, so one tenant cannot reach another's data by
+//! guessing an id.
 
 mod attempts;
 mod backlog;

@@ -10,7 +10,7 @@ use crate::{DueScan, Query, Result, Store, Stored, keys};
 const SOFT_TIME_LIMIT: Span = Span::seconds(2);
 /// After this long, a search gives up, because a request has only 30 seconds.
 const HARD_TIME_LIMIT: Span = Span::seconds(20);
-const MAX_PAGE: usize = 500;
+const MAX_PAGE_SIZE: usize = 500;
 /// A backlog of more than this many deliveries is first looked for in the log itself.
 const LARGE_BACKLOG: usize = 2000;
 
@@ -23,7 +23,8 @@ pub struct LogFilter {
 }
 
 pub struct LogPage {
-    /// Newest first. It is empty while `more` is true only if the search ran out of time.
+    /// The deliveries, newest first. This can be empty while `more` is true only if the search ran out of
+    /// time.
     pub deliveries: Vec<Delivery>,
     pub more: bool,
     /// How far back the search went.
@@ -73,9 +74,10 @@ impl Store {
         let started = self.now();
         let mut page = LogPage { deliveries: Vec::new(), more: true, reached: after };
         // Reading one more than is wanted shows whether there are more.
-        let mut step = limit + 1;
+        let mut page_size = limit + 1;
         loop {
-            let Candidates { deliveries, last } = self.candidates(log, filter, page.reached, step).await?;
+            let Candidates { deliveries, last } =
+                self.candidates(log, filter, page.reached, page_size).await?;
             page.deliveries.extend(
                 deliveries.into_iter().map(|found| found.value).filter(|found| filter.matches(found)),
             );
@@ -86,7 +88,7 @@ impl Store {
                 page.deliveries.truncate(limit);
                 return Ok(page);
             }
-            step = (step * 4).min(MAX_PAGE);
+            page_size = (page_size * 4).min(MAX_PAGE_SIZE);
         }
     }
 
@@ -163,7 +165,7 @@ impl Store {
     }
 
     pub(crate) async fn indexed_ids(&self, query: &Query) -> Result<Vec<DeliveryId>> {
-        let hints = self.table.query_index(query).await?;
-        Ok(hints.iter().filter_map(|hint| keys::read_delivery(&hint.key)).map(|(_, id)| id).collect())
+        let entries = self.table.query_index(query).await?;
+        Ok(entries.iter().filter_map(|entry| keys::read_delivery(&entry.key)).map(|(_, id)| id).collect())
     }
 }

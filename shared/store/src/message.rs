@@ -12,7 +12,7 @@ const MESSAGE_FORMAT: u32 = 1;
 pub struct Message {
     #[serde(flatten)]
     pub pointer: Pointer,
-    /// When the attempt is due. Only a schedule says, since it fires early.
+    /// When the attempt is due. Only a schedule's message has this, because a schedule fires early.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub at: Option<Time>,
 }
@@ -27,7 +27,7 @@ struct Versioned<T> {
 impl Message {
     pub fn write(&self) -> String {
         serde_json::to_string(&Versioned { v: MESSAGE_FORMAT, message: self })
-            .expect("a message has text keys")
+            .expect("a message has only string keys")
     }
 
     pub fn read(text: &str) -> Result<Self> {

@@ -1,8 +1,8 @@
-//! The operator's own profiles.
+//! Storing the operator's own profiles.
 //!
-//! A head row gives a name's current revision. A revision's row is keyed by its content and is never
-//! changed or deleted, so a delivery under way keeps its contract. Each tenant or webhook that uses a
-//! profile has a row under it, written in the same transaction.
+//! A head row points to the current revision of a named profile. A revision's row is keyed by its content and
+//! is never changed or deleted, so a delivery in progress keeps the profile that it started with. Each tenant
+//! or webhook that uses a profile has a row under that profile, which is written in the same transaction.
 
 use std::sync::Arc;
 
@@ -12,9 +12,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Condition, Error, Outcome, Query, Result, Row, Store, Version, Write, keys};
 
-const CACHED: usize = 64;
+const MAX_CACHED_REVISIONS: usize = 64;
 
-/// A profile as it is now, and the name under which it will always be that.
+/// A profile's current settings, and the revision that permanently identifies them.
 #[derive(Clone)]
 pub struct CurrentProfile {
     pub revision: Revision,
@@ -24,7 +24,7 @@ pub struct CurrentProfile {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ProfileHead {
     pub name: ProfileName,
-    /// Counts its changes, from 1.
+    /// The revision number, which starts at 1 and increases with each change.
     pub number: u32,
     pub digest: Uid,
     pub extends: Option<ProfileName>,
@@ -33,7 +33,7 @@ pub struct ProfileHead {
     pub updated_at: Time,
 }
 
-/// Every head, as read at one moment.
+/// The heads of all stored profiles, as read at one moment.
 pub struct ProfileHeads {
     pub all: Vec<ProfileHead>,
     lock: Option<Version>,
@@ -45,7 +45,7 @@ impl ProfileHeads {
     }
 }
 
-/// The blob holds the settings, compressed.
+/// The document of a revision's row. The row's blob holds the compressed settings.
 #[derive(Serialize, Deserialize)]
 struct RevisionDoc {
     source: String,
@@ -57,7 +57,7 @@ fn unreadable(digest: Uid) -> Error {
 }
 
 impl Store {
-    /// A preset costs no read.
+    /// A preset is returned without reading the table.
     pub async fn current_profile(&self, name: &ProfileName) -> Result<Option<CurrentProfile>> {
         let revision = match preset(name) {
             Some(_) => Revision::Preset(name.clone()),
@@ -69,7 +69,8 @@ impl Store {
         Ok(Some(CurrentProfile { profile: self.revision(&revision).await?, revision }))
     }
 
-    /// For a profile that a record names. It cannot have been deleted unless that record just changed.
+    /// Reads a profile that a tenant or webhook uses. It can be missing only if that record has just changed,
+    /// so that is reported as contention.
     pub async fn profile_in_use(&self, name: &ProfileName) -> Result<CurrentProfile> {
         self.current_profile(name).await?.ok_or(Error::Contended)
     }
@@ -91,7 +92,7 @@ impl Store {
             settings.and_then(|settings| Profile::new(settings).ok()).ok_or_else(|| unreadable(digest))?,
         );
         let mut cache = self.revisions.lock();
-        if cache.len() >= CACHED {
+        if cache.len() >= MAX_CACHED_REVISIONS {
             cache.clear();
         }
         cache.insert(digest, profile.clone());
@@ -107,9 +108,9 @@ impl Store {
         self.table.get(&keys::revision(digest)).await?.ok_or_else(|| unreadable(digest))
     }
 
-    /// Stores a revision, which nothing uses until a head names its digest.
+    /// Stores a revision. Nothing uses it until a head points to its digest.
     pub async fn add_revision(&self, source: &Source, settings: &Settings) -> Result<Uid> {
-        let json = serde_json::to_vec(settings).expect("settings have text keys");
+        let json = serde_json::to_vec(settings).expect("settings have only string keys");
         let digest = Uid::derived(&[source.text.as_bytes(), &json]);
         let blob = zstd::encode_all(&json[..], 0).map_err(|error| Error::Unavailable(error.to_string()))?;
         let doc = RevisionDoc { source: source.text.clone(), syntax: source.syntax };
@@ -127,11 +128,11 @@ impl Store {
     /// Conflicts if any profile has changed since `heads` was read.
     pub async fn save_heads(&self, heads: &ProfileHeads, changed: &[ProfileHead]) -> Result<Outcome> {
         let put = |head: &ProfileHead| Write::Put(self.row(keys::profile(&head.name), head), Condition::Any);
-        self.commit(changed.iter().map(put).chain([self.turn_lock(heads)]).collect()).await
+        self.commit(changed.iter().map(put).chain([self.bump_profiles_lock(heads)]).collect()).await
     }
 
-    /// Deletes it unless it is in use; then the error names a tenant that uses it, and the webhook if
-    /// it is an override.
+    /// Deletes a profile unless it is in use. If it is, the inner error names a tenant that uses it, and also
+    /// the webhook if the use is an override.
     pub async fn delete_profile(
         &self,
         heads: &ProfileHeads,
@@ -143,15 +144,16 @@ impl Store {
             return Ok(Err(user.read()?.value));
         }
         let unused = Write::Delete(lock, Condition::unchanged(rows.first().map(|row| row.version)));
-        let writes = vec![Write::Delete(keys::profile(name), Condition::Any), unused, self.turn_lock(heads)];
+        let writes =
+            vec![Write::Delete(keys::profile(name), Condition::Any), unused, self.bump_profiles_lock(heads)];
         self.commit(writes).await.map(Ok)
     }
 
-    fn turn_lock(&self, heads: &ProfileHeads) -> Write {
+    fn bump_profiles_lock(&self, heads: &ProfileHeads) -> Write {
         Write::Put(self.row(keys::profiles_lock(), &()), Condition::unchanged(heads.lock))
     }
 
-    /// The writes that go with a change of a tenant's or webhook's profile.
+    /// Returns the writes that record a change of a tenant's or webhook's profile.
     pub(crate) fn move_profile_user(
         &self,
         tenant: &TenantId,

@@ -17,7 +17,7 @@ pub struct Allowance {
 }
 
 impl Store {
-    /// Returns the next free time to send at. Slots are evenly spaced, and each is given out once.
+    /// Reserves the next free slot and returns its time. Slots are evenly spaced, and each is given out once.
     pub async fn reserve_rate_slot(&self, webhook: &Webhook, rate: Rate) -> Result<Time> {
         let length = slot_length(rate);
         Ok(Time::from_micros(self.move_next_slot(webhook, length.cast_signed()).await? - length))
@@ -44,7 +44,8 @@ impl Store {
         Ok(self.table.add(addition).await? - floor <= rate.get().into())
     }
 
-    /// Uses one of a tenant's allowance. If none is left, returns how long to wait and writes nothing.
+    /// Takes one token from a tenant's bucket. If none is left, this returns how long to wait and writes
+    /// nothing.
     pub async fn use_allowance(&self, tenant: InstanceId, allowance: Allowance) -> Result<Result<(), Span>> {
         let (key, mut retries) = (keys::allowance(tenant, allowance.name), self.retries());
         loop {

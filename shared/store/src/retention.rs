@@ -12,7 +12,7 @@ use crate::{Alongside, Condition, Error, Key, Outcome, Result, Row, Store, Store
 const MARGIN: Span = Span::days(1);
 /// A delivery that waits in a strict queue is woken this long before its event would expire.
 pub(crate) const RENEWAL_LEAD: Span = Span::hours(6);
-const PAGE: usize = 100;
+const PAGE_SIZE: usize = 100;
 
 impl Store {
     /// Keeps everything that `delivery` needs until well after `due`. The caller then saves the delivery.
@@ -68,7 +68,7 @@ impl Store {
             Err(Error::Unreadable(_)) => true,
             Err(error) => return Err(error),
         };
-        // After a conflict the row has been changed, and is judged again at its new expiry.
+        // After a conflict the row has been changed, and is checked again at its new expiry.
         if is_needed {
             self.extend_row(row, now + MARGIN).await.map(drop)
         } else {
@@ -88,11 +88,11 @@ impl Store {
     }
 
     async fn extend_attempts(&self, delivery: &Delivery, until: Time) -> Result<Outcome> {
-        let mut query = attempts_query(delivery, PAGE);
+        let mut query = attempts_query(delivery, PAGE_SIZE);
         loop {
             let rows = self.table.query(&query).await?;
             query = query.after(rows.last().map(|row| row.key.sort.as_str()));
-            let is_last = rows.len() < PAGE;
+            let is_last = rows.len() < PAGE_SIZE;
             for row in rows {
                 if !self.extend_row(row, until).await?.is_done() {
                     return Ok(Outcome::Conflict);

@@ -9,7 +9,7 @@ pub const MAX_TRIES: usize = 200;
 /// A request has 30 seconds in all, and may need several operations.
 const TIME_LIMIT: Span = Span::seconds(10);
 const FIRST_PAUSE: Span = Span::millis(1);
-const LONGEST_PAUSE: Span = Span::millis(250);
+const MAX_PAUSE: Span = Span::millis(250);
 
 /// Paces the tries of one operation, with jittered exponential backoff and a deadline.
 ///
@@ -26,19 +26,19 @@ const LONGEST_PAUSE: Span = Span::millis(250);
 pub struct Retries<'a> {
     store: &'a Store,
     tries: usize,
-    longest_pause: Span,
+    max_pause: Span,
     /// Set at the first conflict, so that an operation that succeeds at once does not read the clock.
     deadline: Option<Time>,
 }
 
 impl Store {
     pub fn retries(&self) -> Retries<'_> {
-        Retries { store: self, tries: 0, longest_pause: LONGEST_PAUSE, deadline: None }
+        Retries { store: self, tries: 0, max_pause: MAX_PAUSE, deadline: None }
     }
 
     /// For an operation that should outlast an outage, and may take until `deadline`.
     pub fn retries_until(&self, deadline: Time) -> Retries<'_> {
-        Retries { deadline: Some(deadline), longest_pause: Span::seconds(2), ..self.retries() }
+        Retries { deadline: Some(deadline), max_pause: Span::seconds(2), ..self.retries() }
     }
 }
 
@@ -48,7 +48,7 @@ impl Retries<'_> {
         let now = self.store.now();
         let deadline = *self.deadline.get_or_insert(now + TIME_LIMIT);
         self.tries += 1;
-        let ceiling = FIRST_PAUSE.scaled(2_f64.powi(self.tries as i32 - 1)).min(self.longest_pause);
+        let ceiling = FIRST_PAUSE.scaled(2_f64.powi(self.tries as i32 - 1)).min(self.max_pause);
         let pause = ceiling.scaled(self.store.random.fraction());
         if self.tries >= MAX_TRIES || now + pause > deadline {
             return Err(Error::Contended);

@@ -1,5 +1,7 @@
-//! Encrypting a webhook's credentials or a portal's session: AES-256-GCM, bound to what it is for, with
-//! the key's id beside it.
+//! Sealing (encrypting) a webhook's credentials or a portal session.
+//!
+//! The cipher is AES-256-GCM. Each value's purpose is authenticated as associated data, and the id of the key
+//! is stored with the ciphertext.
 
 use aes_gcm::aead::{Aead, Payload};
 use aes_gcm::{Aes256Gcm, KeyInit};
@@ -12,21 +14,22 @@ use sha2::{Digest, Sha256};
 
 use crate::{Error, Random, Result};
 
-const SHORTEST_KEY: usize = 32;
+const MIN_KEY_LENGTH: usize = 32;
 const NONCE_BYTES: usize = 12;
 
 pub struct Sealer {
-    /// Never empty.
+    /// This is never empty.
     keys: Vec<(String, Aes256Gcm)>,
 }
 
 impl Sealer {
-    /// `text` is random keys apart by white space or commas. The first seals, and any opens.
+    /// `text` is a list of random keys, separated by commas or whitespace. The first key encrypts, and any of
+    /// them can decrypt.
     pub fn new(text: &str) -> Result<Self, String> {
         let keys: Vec<_> =
             text.split(|c: char| c.is_whitespace() || c == ',').filter(|key| !key.is_empty()).collect();
-        if keys.is_empty() || keys.iter().any(|key| key.len() < SHORTEST_KEY) {
-            return Err(format!("a sealing key must be at least {SHORTEST_KEY} random characters"));
+        if keys.is_empty() || keys.iter().any(|key| key.len() < MIN_KEY_LENGTH) {
+            return Err(format!("a sealing key must be at least {MIN_KEY_LENGTH} random characters"));
         }
         let key = |text: &&str| {
             let key = Sha256::digest(text);
@@ -36,21 +39,21 @@ impl Sealer {
     }
 
     pub fn seal(&self, webhook: &mut Webhook, credentials: &Credentials, random: &dyn Random) {
-        webhook.credentials = Sealed(self.seal_value(&binding(webhook), credentials, random));
+        webhook.credentials = Sealed(self.seal_value(&purpose_of(webhook), credentials, random));
     }
 
     pub fn open(&self, webhook: &Webhook) -> Result<Credentials> {
-        let opened = self.open_value(&binding(webhook), &webhook.credentials.0);
+        let opened = self.open_value(&purpose_of(webhook), &webhook.credentials.0);
         opened.map_err(|cause| Error::Unreadable(format!("the secret of webhook {} {cause}", webhook.id)))
     }
 
-    /// URL-safe text that opens only for the same `purpose`.
+    /// Encrypts `value` as URL-safe text that can be decrypted only with the same `purpose`.
     pub fn seal_value(&self, purpose: &str, value: &impl Serialize, random: &dyn Random) -> String {
         let (id, cipher) = &self.keys[0];
         let nonce: [u8; NONCE_BYTES] = random.bytes();
-        let plain = serde_json::to_vec(value).expect("what is sealed has text keys");
-        let sealed = cipher.encrypt(&nonce.into(), Payload { msg: &plain, aad: purpose.as_bytes() });
-        let sealed = sealed.expect("what is sealed is far shorter than AES-GCM's limit");
+        let plaintext = serde_json::to_vec(value).expect("a sealed value has only string keys");
+        let sealed = cipher.encrypt(&nonce.into(), Payload { msg: &plaintext, aad: purpose.as_bytes() });
+        let sealed = sealed.expect("a sealed value is far shorter than AES-GCM's limit");
         format!("{id}.{}", BASE64.encode([&nonce[..], &sealed].concat()))
     }
 
@@ -62,14 +65,15 @@ impl Sealer {
         let open = || {
             let bytes = BASE64.decode(sealed).ok()?;
             let (nonce, msg) = bytes.split_first_chunk::<NONCE_BYTES>()?;
-            let plain = cipher.decrypt(&(*nonce).into(), Payload { msg, aad: purpose.as_bytes() }).ok()?;
-            serde_json::from_slice(&plain).ok()
+            let plaintext =
+                cipher.decrypt(&(*nonce).into(), Payload { msg, aad: purpose.as_bytes() }).ok()?;
+            serde_json::from_slice(&plaintext).ok()
         };
         open().ok_or_else(|| "is damaged, or belongs to another webhook".into())
     }
 }
 
-fn binding(webhook: &Webhook) -> String {
+fn purpose_of(webhook: &Webhook) -> String {
     format!("{}/{}/{}", webhook.log, webhook.tenant, webhook.id)
 }
 
@@ -94,7 +98,7 @@ mod tests {
     }
 
     #[test]
-    fn an_older_key_in_the_list_still_opens() {
+    fn an_older_key_in_the_list_still_decrypts() {
         assert_eq!(open(&format!("{NEW}\n{OLD}"), &sealed(OLD)).unwrap(), "hunter2");
         assert_eq!(open(NEW, &sealed(&format!("{NEW},{OLD}"))).unwrap(), "hunter2");
     }
@@ -105,7 +109,7 @@ mod tests {
     }
 
     #[test]
-    fn a_secret_copied_to_another_webhook_does_not_open() {
+    fn a_secret_copied_to_another_webhook_does_not_decrypt() {
         let other = Webhook { id: "b".parse().unwrap(), ..sealed(OLD) };
         assert!(open(OLD, &other).unwrap_err().to_string().contains("another webhook"));
     }

@@ -1,3 +1,5 @@
+//! The [`Store`] type, and the conversion between records and rows.
+
 use std::collections::HashMap;
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
@@ -9,20 +11,21 @@ use serde::de::DeserializeOwned;
 
 use crate::{Clock, Error, Key, Outcome, Query, Random, Result, Row, Table, Version, Write};
 
-/// How the document of a row starts if it needs format 2.
+/// A row's document starts with this if the row needs format 2.
 const FORMAT_2_STAMP: &str = r#"{"f":2,"#;
 
-/// The model's records, in a [`Table`].
+/// Reads and writes the model's records in a [`Table`].
 #[derive(Clone)]
 pub struct Store {
     pub(crate) table: Arc<dyn Table>,
     pub clock: Arc<dyn Clock>,
     pub random: Arc<dyn Random>,
-    /// Revisions never change, so they are all that is cached.
+    /// Only profile revisions are cached, because they never change.
     pub(crate) revisions: Arc<Mutex<HashMap<Uid, Arc<Profile>>>>,
 }
 
-/// A record with the version at which it was read. Writing it back fails if another got there first.
+/// A record with the version at which it was read. Writing it back conflicts if another writer has changed it
+/// since.
 #[derive(Clone, Debug)]
 pub struct Stored<T> {
     pub value: T,
@@ -46,7 +49,7 @@ impl<T> DerefMut for Stored<T> {
 impl Row {
     pub(crate) fn read<T: DeserializeOwned>(&self) -> Result<Stored<T>> {
         let value = serde_json::from_str(&self.doc).map_err(|error| {
-            // The error's own text can quote the record.
+            // serde's message is left out, because it can quote the record.
             let Key { partition, sort } = &self.key;
             Error::Unreadable(format!("row {partition} {sort}, column {}", error.column()))
         })?;
@@ -86,7 +89,7 @@ impl Store {
 
     pub(crate) fn row(&self, key: Key, record: &impl Serialize) -> Row {
         let mut doc = Vec::with_capacity(640);
-        serde_json::to_writer(&mut doc, record).expect("records have text keys");
+        serde_json::to_writer(&mut doc, record).expect("records have only string keys");
         let doc = String::from_utf8(doc).expect("JSON is UTF-8");
         Row { key, version: self.version(), doc, blob: Vec::new(), index: None, expires: None }
     }
@@ -95,7 +98,7 @@ impl Store {
         self.table.get(key).await?.as_ref().map(Row::read).transpose()
     }
 
-    /// Those that exist, in order.
+    /// Returns the records that exist, in the order of `keys`.
     pub(crate) async fn get_many<T: DeserializeOwned>(&self, keys: &[Key]) -> Result<Vec<Stored<T>>> {
         self.table.get_many(keys).await?.iter().flatten().map(Row::read).collect()
     }
@@ -104,7 +107,8 @@ impl Store {
         self.table.query(query).await?.iter().map(Row::read).collect()
     }
 
-    /// A transaction costs double, so one write goes alone.
+    /// Applies the writes atomically. A transaction costs twice as much, so a single write is sent without
+    /// one.
     pub(crate) async fn commit(&self, writes: Vec<Write>) -> Result<Outcome> {
         match <[Write; 1]>::try_from(writes) {
             Ok([write]) => self.table.write(write).await,
@@ -112,7 +116,7 @@ impl Store {
         }
     }
 
-    /// Deletes the first rows of a partition, and says how many.
+    /// Deletes up to `limit` rows of a partition, and returns how many it deleted.
     pub(crate) async fn erase(&self, partition: String, limit: usize) -> Result<usize> {
         let rows = self.table.query(&Query::all(partition, limit)).await?;
         let count = rows.len();

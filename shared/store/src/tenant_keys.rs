@@ -1,4 +1,6 @@
-//! A tenant's key has two rows: one under the tenant, to list it, and one under its hash, to find it.
+//! Reading and writing tenants' API keys.
+//!
+//! Each key has two rows: one under the tenant for listing, and one under the key's hash for authentication.
 
 use hookwright_model::{Tenant, TenantId, TenantKey, limits};
 
@@ -9,7 +11,7 @@ impl Store {
         Ok(self.get(&keys::key_by_hash(hash)).await?.map(|key| key.value))
     }
 
-    /// Newest first.
+    /// Returns the tenant's keys, newest first.
     pub async fn tenant_keys(&self, tenant: &TenantId) -> Result<Vec<TenantKey>> {
         let query =
             Query::all(keys::tenant_partition(tenant), limits::TENANT_KEYS).prefix(keys::KEY).descending();

@@ -1,3 +1,5 @@
+//! Reading and writing tenants.
+
 use hookwright_model::{Job, Tenant, TenantId, Webhook, limits};
 
 use crate::{Condition, Outcome, Query, Result, Store, Stored, Write, keys};
@@ -21,7 +23,7 @@ impl Store {
         self.get(&keys::tenant(id)).await
     }
 
-    /// One query.
+    /// Reads a tenant and all of its webhooks in one query.
     pub async fn tenant_webhooks(&self, id: &TenantId) -> Result<Option<TenantWebhooks>> {
         let query =
             Query::all(keys::tenant_partition(id), limits::WEBHOOKS + 1).between(keys::TENANT, keys::WEBHOOK);
@@ -34,33 +36,35 @@ impl Store {
         }
     }
 
-    /// Newest first, each with its place in the list. Fewer than `limit` means that there are no more.
+    /// Returns tenants, newest first, each with its position in the list. Fewer than `limit` means that there
+    /// are no more.
     pub async fn tenants(&self, after: Option<&str>, limit: usize) -> Result<Vec<(String, Tenant)>> {
         let mut query = Query::all(keys::TENANTS, limit).descending().after(after);
         let mut found = Vec::new();
         loop {
-            let hints = self.table.query_index(&query).await?;
-            let rows: Vec<_> = hints.iter().map(|hint| hint.key.clone()).collect();
+            let entries = self.table.query_index(&query).await?;
+            let rows: Vec<_> = entries.iter().map(|entry| entry.key.clone()).collect();
             for tenant in self.get_many::<Tenant>(&rows).await? {
-                let place = keys::tenant_in_list(&tenant).sort;
-                if hints.iter().any(|hint| hint.sort == place) {
-                    found.push((place, tenant.value));
+                let position = keys::tenant_in_list(&tenant).sort;
+                if entries.iter().any(|entry| entry.sort == position) {
+                    found.push((position, tenant.value));
                 }
             }
-            if found.len() >= limit || hints.len() < limit {
+            if found.len() >= limit || entries.len() < limit {
                 found.truncate(limit);
                 return Ok(found);
             }
-            query = query.after(hints.last().map(|hint| hint.sort.as_str()));
+            query = query.after(entries.last().map(|entry| entry.sort.as_str()));
         }
     }
 
-    /// Conflicts if the tenant is no longer `before`, or if its new profile is gone.
+    /// The write conflicts if the tenant has changed since `before` was read, or if its new profile has been
+    /// deleted.
     pub async fn save_tenant(&self, before: Option<&Stored<Tenant>>, tenant: &Tenant) -> Result<Outcome> {
         let condition = Condition::unchanged(before.map(|before| before.version));
         let mut writes = vec![self.put_tenant(tenant, condition)];
-        let was = before.map(|before| &before.profile);
-        writes.extend(self.move_profile_user(&tenant.id, None, was, Some(&tenant.profile)));
+        let old_profile = before.map(|before| &before.profile);
+        writes.extend(self.move_profile_user(&tenant.id, None, old_profile, Some(&tenant.profile)));
         self.commit(writes).await
     }
 
@@ -72,8 +76,8 @@ impl Store {
         self.commit(writes).await
     }
 
-    /// Gives the tenant a new version. In a transaction, it makes writers that count its webhooks or
-    /// keys take turns.
+    /// Returns a write that gives the tenant a new version. Writers that count the tenant's webhooks or keys
+    /// include it in their transaction, so that only one of two concurrent writers succeeds.
     pub(crate) fn touch_tenant(&self, tenant: &Stored<Tenant>) -> Write {
         self.put_tenant(tenant, Condition::At(tenant.version))
     }

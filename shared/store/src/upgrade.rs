@@ -9,9 +9,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Condition, Error, Query, Result, Row, Store, Stored, Write, keys};
 
-const PAGE: usize = 400;
+const PAGE_SIZE: usize = 400;
 /// An event's row can be large, so fewer are read at once.
-const EVENT_PAGE: usize = 100;
+const EVENT_PAGE_SIZE: usize = 100;
 const MAX_CONCURRENT_WRITES: usize = 100;
 
 /// A partition whose rows may need rewriting.
@@ -79,7 +79,7 @@ impl Store {
         partition: Partition<'_>,
         after: Option<&str>,
     ) -> Result<Option<String>> {
-        let limit = if matches!(partition, Partition::Events { .. }) { EVENT_PAGE } else { PAGE };
+        let limit = if matches!(partition, Partition::Events { .. }) { EVENT_PAGE_SIZE } else { PAGE_SIZE };
         let rows = self.table.query(&Query::all(partition.name(), limit).after(after)).await?;
         let last = rows.get(limit - 1).map(|row| row.key.sort.clone());
         let upgrades: Vec<_> = rows.into_iter().map(|row| self.upgrade_row(partition, row)).collect();

@@ -1,3 +1,5 @@
+//! Reading and writing webhooks.
+
 use hookwright_model::{Delivery, Job, Tenant, TenantId, Webhook, WebhookId};
 
 use crate::{Condition, Outcome, Result, Store, Stored, Write, keys};
@@ -7,7 +9,7 @@ impl Store {
         self.get(&keys::webhook(tenant, id)).await
     }
 
-    /// `None` if it was deleted, even if another has its id now.
+    /// Returns `None` if the delivery's webhook was deleted, even if a new webhook now has the same id.
     pub async fn webhook_of(&self, delivery: &Delivery) -> Result<Option<Stored<Webhook>>> {
         Ok(self
             .webhook(&delivery.tenant, &delivery.webhook)
@@ -15,10 +17,11 @@ impl Store {
             .filter(|webhook| webhook.log == delivery.log))
     }
 
-    /// Conflicts if the webhook is no longer `before`, or if its new profile is gone.
+    /// The write conflicts if the webhook has changed since `before` was read, or if its new profile has been
+    /// deleted.
     ///
-    /// A change that adds an active webhook passes the `tenant` that was read when they were counted.
-    /// It conflicts with every other such change, so the limit holds.
+    /// A caller that adds an active webhook passes the `tenant` that it read when it counted the active
+    /// webhooks. The write then conflicts with every other such write, so the limit cannot be exceeded.
     pub async fn save_webhook(
         &self,
         before: Option<&Stored<Webhook>>,
@@ -32,11 +35,11 @@ impl Store {
         let mut writes = vec![Write::Put(row, Condition::unchanged(before.map(|before| before.version)))];
         writes.extend(tenant.map(|tenant| self.touch_tenant(tenant)));
         writes.extend(jobs.iter().map(|job| self.put_job(job)));
-        let was = before.and_then(|before| before.profile.as_ref());
+        let old_profile = before.and_then(|before| before.profile.as_ref());
         writes.extend(self.move_profile_user(
             &webhook.tenant,
             Some(&webhook.id),
-            was,
+            old_profile,
             webhook.profile.as_ref(),
         ));
         self.commit(writes).await

@@ -1,8 +1,8 @@
 //! Logs and metrics, both from `tracing` events.
 //!
-//! A field named `metric.NAME` is a measurement. On Lambda the event's own JSON line carries it in
-//! CloudWatch's embedded format, so a metric costs no second line. In one process it is summed for
-//! Prometheus. No metric has a dimension for each tenant, and no caller logs a payload or a secret.
+//! A field named `metric.NAME` is a measurement. On Lambda, the event's own JSON line carries it in
+//! CloudWatch's embedded metric format, so a metric needs no extra line. In single-process mode, it is added
+//! to a Prometheus counter. No metric has a per-tenant dimension, and no caller logs a payload or a secret.
 
 mod line;
 mod metrics;
@@ -19,7 +19,7 @@ pub use metrics::{METRICS, Metric, Totals};
 
 pub struct Telemetry {
     pub format: Format,
-    /// The least grave that is written. Measurements are summed whatever it is.
+    /// The minimum log level. Metrics are counted at every level.
     pub level: Level,
     pub totals: Arc<Totals>,
     pub write: Box<dyn Fn(&str) + Send + Sync>,
@@ -36,14 +36,14 @@ impl Telemetry {
         tracing_subscriber::registry().with(self)
     }
 
-    /// For the whole process. Only the first call counts.
+    /// Installs this as the subscriber for the whole process. Only the first call has an effect.
     pub fn install(self) {
         drop(tracing::subscriber::set_global_default(self.subscriber()));
     }
 }
 
 impl<S: Subscriber> Layer<S> for Telemetry {
-    /// Other crates' events are left out, since they can quote a request.
+    /// Events from other crates are ignored, because they can quote a request.
     fn enabled(&self, metadata: &Metadata, _: Context<S>) -> bool {
         metadata.is_event() && metadata.target().starts_with("hookwright")
     }

@@ -1,3 +1,5 @@
+//! Formatting an event as one log line.
+
 use std::fmt;
 use std::time::SystemTime;
 
@@ -76,7 +78,7 @@ impl Format {
             }
             _ => {}
         }
-        // Without it, Lambda takes every line for INFO.
+        // Without a timestamp, Lambda treats every line as INFO.
         plain.insert("timestamp".into(), now.to_string().into());
         terminal::escape(&Value::Object(plain).to_string()) + "\n"
     }
@@ -122,7 +124,7 @@ mod tests {
     }
 
     #[test]
-    fn what_is_not_written_is_still_counted() {
+    fn metrics_are_counted_below_the_log_level() {
         let (lines, totals) = logged(Format::Text, Level::WARN);
         assert_eq!(lines, "");
         assert!(totals.contains("\nhookwright_events_total 2\n"));

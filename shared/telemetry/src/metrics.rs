@@ -1,3 +1,5 @@
+//! The list of metrics, and their running totals.
+
 use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -5,7 +7,7 @@ use tracing::field::{Field, Visit};
 
 pub struct Metric {
     pub name: &'static str,
-    /// As CloudWatch names it.
+    /// The name of the unit in CloudWatch.
     pub unit: &'static str,
     pub help: &'static str,
 }
@@ -18,9 +20,9 @@ pub const METRICS: [Metric; 7] = [
     count("events", "Events accepted"),
     count("successes", "Attempts that succeeded"),
     count("failures", "Attempts that failed"),
-    count("dead", "Deliveries that failed for good"),
-    count("swept", "Overdue deliveries that the sweep woke"),
-    count("errors", "Hookwright's own failures"),
+    count("dead", "Deliveries that failed permanently"),
+    count("swept", "Overdue deliveries that the sweep queued again"),
+    count("errors", "Internal errors"),
     Metric { name: "attempt_milliseconds", unit: "Milliseconds", help: "Time spent waiting for receivers" },
 ];
 
@@ -34,7 +36,7 @@ pub fn position(field: &Field) -> Option<usize> {
 pub struct Totals([AtomicU64; METRICS.len()]);
 
 impl Totals {
-    /// In Prometheus's text format.
+    /// Returns the totals in the Prometheus text format.
     pub fn prometheus(&self) -> String {
         let entry = |(metric, total): (&Metric, &AtomicU64)| {
             let (name, total) = (format!("hookwright_{}_total", metric.name), total.load(Ordering::Relaxed));

@@ -21,7 +21,7 @@ pub struct HttpDestination {
     pub headers: IndexMap<String, String>,
 }
 
-/// A destination with a new URL.
+/// The result of changing a destination's URL.
 pub struct UrlChange {
     pub destination: HttpDestination,
     /// Whether the credentials in the old URL were dropped and not given again.
@@ -33,7 +33,7 @@ pub struct UrlChange {
 impl HttpDestination {
     pub fn new(endpoint: Endpoint) -> Result<Self, String> {
         if endpoint.has_mask() {
-            return Err(only_a_mask());
+            return Err(only_a_mask_error());
         }
         Ok(Self { endpoint, headers: IndexMap::new() })
     }
@@ -49,7 +49,7 @@ impl HttpDestination {
     pub fn with_url(self, endpoint: Endpoint, may_move_credentials: bool) -> Result<UrlChange, String> {
         if may_move_credentials || endpoint.url.origin() == self.endpoint.url.origin() {
             let destination =
-                Self { endpoint: endpoint.unmasked(&self.endpoint).ok_or_else(only_a_mask)?, ..self };
+                Self { endpoint: endpoint.unmasked(&self.endpoint).ok_or_else(only_a_mask_error)?, ..self };
             return Ok(UrlChange {
                 destination,
                 dropped_url_credentials: false,
@@ -57,7 +57,7 @@ impl HttpDestination {
             });
         }
         if endpoint.has_mask() && !self.endpoint.has_secret() {
-            return Err(only_a_mask());
+            return Err(only_a_mask_error());
         }
         let endpoint = if endpoint.has_mask() { endpoint.without_credentials() } else { endpoint };
         Ok(UrlChange {
@@ -133,6 +133,6 @@ impl HttpDestination {
     }
 }
 
-fn only_a_mask() -> String {
+fn only_a_mask_error() -> String {
     "its credentials are only a mask; type the real ones".into()
 }

@@ -11,7 +11,7 @@ use hookwright_model::{Credentials, Mode, Profile, Webhook};
 pub use self::http::{HttpDestination, UrlChange};
 use crate::{OwnFailure, Reply, Transport};
 
-/// It has no `Debug`, so that its credentials cannot be logged.
+/// This type does not implement `Debug`, so that its credentials cannot be logged.
 #[derive(Clone)]
 pub enum Destination {
     Http(Box<HttpDestination>),
@@ -29,7 +29,8 @@ pub struct Outcome {
 }
 
 impl Destination {
-    /// Builds a webhook's destination, and moves its share of `credentials` into it.
+    /// Builds a webhook's destination, and moves the credentials that belong to the destination out of
+    /// `credentials`.
     pub fn take(webhook: &Webhook, credentials: &mut Credentials) -> Result<Self, String> {
         Ok(match webhook.mode {
             Mode::Push => Self::Http(Box::new(
@@ -54,7 +55,7 @@ impl Destination {
         if matches!(self, Self::Inbox) { Mode::Poll } else { Mode::Push }
     }
 
-    /// Where it sends to, with credentials masked.
+    /// Returns the address that requests go to, with credentials masked.
     pub fn address(&self) -> Option<&str> {
         self.as_http().map(|http| http.endpoint().shown.as_str())
     }

@@ -1,3 +1,5 @@
+//! Tests for parsing and masking webhook URLs.
+
 use super::*;
 
 #[test]
@@ -81,7 +83,7 @@ fn pasted_urls_are_accepted() {
 }
 
 #[test]
-fn every_spelling_of_an_address_is_seen_as_that_address() {
+fn every_notation_of_an_ip_address_is_normalised() {
     for host in ["2130706433", "0x7f.1", "0177.0.0.1", "127.1", "a@b@127.0.0.1", "127.0.0.1\\@example.com"] {
         let url = Endpoint::parse(&format!("http://{host}/")).unwrap().url;
         assert_eq!(url.host(), Some(url::Host::Ipv4([127, 0, 0, 1].into())), "{host}");
@@ -89,7 +91,7 @@ fn every_spelling_of_an_address_is_seen_as_that_address() {
 }
 
 #[test]
-fn what_is_not_a_web_address_is_refused() {
+fn text_that_is_not_an_http_url_is_refused() {
     for text in [
         "",
         "example.com",

@@ -69,8 +69,8 @@ impl Counters {
 
     /// Returns the filters whose two counts differ.
     pub fn differences(&self, other: &Self) -> Mask {
-        let bits = |counters: &Self, place: usize| counters.0.get(place).copied().unwrap_or_default();
-        let places = 0..self.0.len().max(other.0.len());
-        places.fold(Mask::EMPTY, |differing, place| differing | (bits(self, place) ^ bits(other, place)))
+        let bits = |counters: &Self, bit: usize| counters.0.get(bit).copied().unwrap_or_default();
+        let all_bits = 0..self.0.len().max(other.0.len());
+        all_bits.fold(Mask::EMPTY, |differing, bit| differing | (bits(self, bit) ^ bits(other, bit)))
     }
 }

@@ -75,13 +75,13 @@ impl Node {
                 break;
             }
         }
-        let see_nothing = match (has_scalar, has_object) {
+        let absent_for = match (has_scalar, has_object) {
             // A scalar has no fields, so every field that a filter lists is absent from it.
             (true, _) => self.fields.filters(),
             // Tests see only scalars.
             (false, true) => !self.fields.filters(),
             (false, false) => self.filters,
         };
-        matched | (self.match_absent & see_nothing)
+        matched | (self.match_absent & absent_for)
     }
 }

@@ -1,7 +1,7 @@
 //! Finds the filters that accept a string.
 //!
 //! Strings that share a prefix are adjacent in byte order, and strings that share a suffix are adjacent
-//! when their bytes are reversed. So one index in each direction answers almost every test.
+//! when their bytes are reversed. So one index in each direction handles almost every test.
 
 use std::ops::Range;
 use std::sync::Arc;

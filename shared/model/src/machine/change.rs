@@ -35,7 +35,7 @@ pub enum Effect {
     RecheckSettings,
     /// The handler goes on to make the attempt.
     Send(Trigger),
-    /// The handler updates the webhook's run of failures.
+    /// The handler updates the webhook's count of consecutive failures.
     UpdateHealth(Next),
     /// The handler leaves the message in the queue, so that it comes back.
     KeepMessage,

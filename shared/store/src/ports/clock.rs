@@ -1,3 +1,5 @@
+//! The source of time, which tests replace.
+
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::SystemTime;
 
@@ -6,7 +8,8 @@ use hookwright_model::{Span, Time};
 
 #[async_trait]
 pub trait Clock: Send + Sync {
-    /// Later than every earlier answer, so that ids made one after another sort that way.
+    /// Each result is later than all earlier results, so that ids sort in the order in which they were
+    /// created.
     fn now(&self) -> Time;
 
     async fn sleep_until(&self, time: Time);

@@ -1,4 +1,4 @@
-//! All that Hookwright needs from the world. Every feature is written once, above these.
+//! The traits that a back end implements. Every feature is written once, on top of these.
 
 pub mod clock;
 pub mod random;

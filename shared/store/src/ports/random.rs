@@ -1,3 +1,5 @@
+//! The source of randomness, which tests replace.
+
 use hookwright_model::Uid;
 use rand::Rng;
 
@@ -20,13 +22,13 @@ impl dyn Random + '_ {
         Uid::from_bits(u128::from_le_bytes(self.bytes()))
     }
 
-    /// From 0 to 1.
+    /// Returns a number from 0 to 1.
     pub fn fraction(&self) -> f64 {
         f64::from(u32::from_le_bytes(self.bytes())) / f64::from(u32::MAX)
     }
 }
 
-/// Cryptographically secure, and seeded by the operating system.
+/// A cryptographically secure generator that the operating system seeds.
 pub struct SystemRandom;
 
 impl Random for SystemRandom {

@@ -1,38 +1,41 @@
+//! The table trait, and the rows, writes and queries that it works with.
+
 use async_trait::async_trait;
 use hookwright_model::Time;
 
 use crate::Result;
 
-/// DynamoDB's model and no more.
+/// A key-value table that offers only what DynamoDB offers.
 ///
-/// A write is durable when it answers, and reads see it. Only the index may lag. Rows that have
-/// expired are removed at some later time, and are returned until then.
+/// A write is durable when it returns, and later reads see it. Only the index may lag. Expired rows are
+/// deleted at some later time, and reads return them until then.
 #[async_trait]
 pub trait Table: Send + Sync {
     async fn get(&self, key: &Key) -> Result<Option<Row>>;
 
-    /// One answer for each key, in order.
+    /// Returns one result for each key, in the same order.
     async fn get_many(&self, keys: &[Key]) -> Result<Vec<Option<Row>>>;
 
     /// Fewer rows than the limit means that there are no more.
     async fn query(&self, query: &Query) -> Result<Vec<Row>>;
 
-    /// As [`Table::query`], by the rows' index keys. What it says is only a hint.
+    /// Like [`Table::query`], but over the rows' index keys. The index can lag, so the entries may be out of
+    /// date.
     async fn query_index(&self, query: &Query) -> Result<Vec<IndexEntry>>;
 
     async fn write(&self, write: Write) -> Result<Outcome>;
 
-    /// All of up to 100 writes, to different rows, or none of them.
+    /// Applies up to 100 writes atomically. Each must be to a different row.
     async fn transact(&self, writes: Vec<Write>) -> Result<Outcome>;
 
     async fn delete_many(&self, keys: Vec<Key>) -> Result<()>;
 
-    /// Adds to a counter, and returns its new value. An addition that is retried may count twice.
-    /// A counter is read in no other way.
+    /// Adds to a counter, and returns its new value. An addition that is retried may count twice. This is the
+    /// only way to read a counter.
     async fn add(&self, addition: Addition) -> Result<u64>;
 }
 
-/// Both parts are printable ASCII, and sort as bytes.
+/// A row's key. Both parts are printable ASCII, and sort as bytes.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Key {
     pub partition: String,
@@ -45,7 +48,7 @@ impl Key {
     }
 }
 
-/// Random for each write, so that a writer that retries can tell its own write from another's.
+/// A row's version. It is random for each write, so that a writer that retries can recognise its own write.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Version(pub u32);
 
@@ -53,12 +56,12 @@ pub struct Version(pub u32);
 pub struct Row {
     pub key: Key,
     pub version: Version,
-    /// JSON.
+    /// The record, as JSON.
     pub doc: String,
     pub blob: Vec<u8>,
-    /// No two rows have the same.
+    /// The row's key in the index. It must be unique among all rows.
     pub index: Option<Key>,
-    /// In whole seconds.
+    /// When the row expires, in whole seconds.
     pub expires: Option<Time>,
 }
 
@@ -78,7 +81,7 @@ pub enum Condition {
 }
 
 impl Condition {
-    /// That the row is still as it was read.
+    /// The condition that the row still has the version that was read, or is still absent.
     pub fn unchanged(read: Option<Version>) -> Self {
         read.map_or(Self::Absent, Self::At)
     }
@@ -97,7 +100,8 @@ impl Condition {
 pub enum Write {
     Put(Row, Condition),
     Delete(Key, Condition),
-    /// Changes nothing. Only in a transaction, and not with [`Condition::Any`].
+    /// Checks a condition without writing. It is allowed only in a transaction, and not with
+    /// [`Condition::Any`].
     Check(Key, Condition),
 }
 
@@ -130,12 +134,12 @@ impl Outcome {
 pub struct Addition {
     pub key: Key,
     pub floor: u64,
-    /// It may be negative, but never below `-floor`.
+    /// The amount may be negative, but never below `-floor`.
     pub amount: i64,
     pub expires: Time,
 }
 
-/// The rows of one partition whose sort keys are from `from` to `to`, both included.
+/// Selects the rows of one partition whose sort keys are between `from` and `to`, inclusive.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Query {
     pub partition: String,
@@ -145,7 +149,7 @@ pub struct Query {
     pub limit: usize,
 }
 
-/// They sort below and above every character of a key.
+/// `LOW` and `HIGH` sort below and above every character that a key can contain.
 const LOW: char = ' ';
 const HIGH: char = '\x7F';
 
@@ -154,7 +158,7 @@ impl Query {
         Self { partition: partition.into(), from: LOW.into(), to: HIGH.into(), descending: false, limit }
     }
 
-    /// From the first key that starts with `first` to the last that starts with `last`.
+    /// Selects the keys from the first that starts with `first` to the last that starts with `last`.
     pub fn between(self, first: &str, last: &str) -> Self {
         Self { from: first.into(), to: format!("{last}{HIGH}"), ..self }
     }
@@ -167,7 +171,7 @@ impl Query {
         Self { descending: true, ..self }
     }
 
-    /// Leaves out `sort` and all that comes before it in the query's direction.
+    /// Excludes `sort` and every key that precedes it in the query's direction.
     pub fn after(mut self, sort: Option<&str>) -> Self {
         let Some(sort) = sort else { return self };
         if self.descending {

@@ -1,17 +1,21 @@
+//! The timer trait, which schedules delivery attempts.
+
 use async_trait::async_trait;
 use hookwright_model::{Delivery, Pointer, Time, machine};
 
 use crate::Result;
 
-/// "Wake this delivery at this time."
+/// Wakes deliveries at given times.
 ///
-/// A wake can come late, twice or, rarely, never. What is woken reads the table to see what is true.
+/// A wake can arrive late, twice or, rarely, never. So the handler always reads the delivery's current state
+/// from the table.
 #[async_trait]
 pub trait Timer: Send + Sync {
-    /// Ordered wakes of one webhook are handled in the order given. After an error, some may be set.
+    /// Sets the wakes. The ordered wakes of one webhook are handled in the order given. After an error, some
+    /// of the wakes may have been set.
     async fn wake(&self, wakes: &[Wake]) -> Result<()>;
 
-    /// About how many wakes are due and not yet being handled.
+    /// Returns the approximate number of wakes that are due and not yet being handled.
     async fn backlog(&self) -> Result<u64>;
 
     /// Whether it guarantees that a delivery is never handled twice at the same time.
@@ -24,12 +28,12 @@ pub trait Timer: Send + Sync {
 pub struct Wake {
     pub pointer: Pointer,
     pub at: Time,
-    /// Handled only after the webhook's earlier ordered wakes. It cannot be delayed.
+    /// An ordered wake is handled only after the webhook's earlier ordered wakes, and cannot be delayed.
     pub ordered: bool,
 }
 
 impl Wake {
-    /// For the attempt that is due, if there is one.
+    /// Returns the wake for the delivery's scheduled attempt, if it has one.
     pub fn of(delivery: &Delivery) -> Option<Self> {
         Some(Self { pointer: delivery.pointer(), at: delivery.due_at()?, ordered: delivery.is_ordered() })
     }
