@@ -9,7 +9,7 @@ const ARM_GB_SECOND: f64 = 13.33e-6;
 const X86_GB_SECOND: f64 = 16.67e-6;
 const WRITE_UNIT: f64 = 0.625e-6;
 const READ_UNIT: f64 = 0.125e-6;
-/// On a fair or a FIFO queue.
+/// The price for a fair queue or a FIFO queue.
 const SQS_REQUEST: f64 = 0.50e-6;
 const STORAGE_GB: f64 = 0.25;
 const RECOVERY_GB: f64 = 0.20;
@@ -17,7 +17,7 @@ const LOG_GB: f64 = 0.50;
 const EGRESS_GB: f64 = 0.09;
 const GB: f64 = (1u64 << 30) as f64;
 
-// In bytes. A test holds the first four to what the adapters send.
+// Sizes in bytes. A test checks the first four against what the adapters send.
 const EVENT_ROW: f64 = 362.0;
 const TARGET: f64 = 60.0;
 const DELIVERY_ROW: f64 = 590.0;
@@ -27,53 +27,53 @@ const ITEM: f64 = 100.0;
 const ENVELOPE: f64 = 400.0;
 const WEBHOOK_ROW: f64 = 400.0;
 
-/// How long a function waits for AWS in each invocation, in seconds. Assumed.
-const OWN_TIME: f64 = 0.03;
+/// The assumed time that a function waits for AWS in each invocation, in seconds.
+const AWS_WAIT_SECONDS: f64 = 0.03;
 const MINUTES: f64 = 30.0 * 24.0 * 60.0;
 
 #[derive(clap::Args)]
 pub struct Load {
-    /// Events a month
+    /// Events per month
     #[arg(long, alias = "events", value_name = "COUNT", default_value = "1000000", value_parser = within(0.0, 1e13))]
     pub events_a_month: f64,
-    /// The bytes of an event's data
+    /// Size of an event's data, in bytes
     #[arg(long, value_name = "BYTES", default_value = "1024", value_parser = within(1.0, 1_048_576.0))]
     pub size: f64,
-    /// The share of those that is left after compression; a kilobyte of ordinary JSON keeps about half
+    /// Fraction of that size left after compression; about half for a kilobyte of typical JSON
     #[arg(long, value_name = "SHARE", default_value = "0.5", value_parser = within(0.0, 1.0))]
     pub compressed: f64,
-    /// Webhooks that each event goes to
+    /// Number of webhooks that receive each event
     #[arg(long, value_name = "COUNT", default_value = "1", value_parser = within(0.0, 500.0))]
     pub fanout: f64,
-    /// Events in each request
+    /// Events per publish request
     #[arg(long, value_name = "COUNT", default_value = "1", value_parser = within(1.0, 100.0))]
     pub batch: f64,
-    /// The share of attempts that fail
+    /// Fraction of attempts that fail
     #[arg(long, value_name = "SHARE", default_value = "0", value_parser = within(0.0, 1.0))]
     pub failure_rate: f64,
-    /// How long a receiver takes to answer
+    /// How long a receiver takes to respond
     #[arg(long, value_name = "MILLISECONDS", default_value = "200", value_parser = within(0.0, 30_000.0))]
     pub receiver_ms: f64,
     /// How long deliveries are kept
     #[arg(long, value_name = "DAYS", default_value = "30", value_parser = within(1.0, 3650.0))]
     pub retention_days: f64,
-    /// With Architecture=x86_64 in place of arm64
+    /// Assume Architecture=x86_64 instead of arm64
     #[arg(long)]
     pub x86: bool,
-    /// With Endpoint=FunctionUrl in place of the HTTP API
+    /// Assume Endpoint=FunctionUrl instead of the HTTP API
     #[arg(long)]
     pub function_url: bool,
-    /// With Dashboard=false, or if it is among your account's three free ones
+    /// Leave out the dashboard: use this with Dashboard=false, or if it is one of your account's three free ones
     #[arg(long)]
     pub no_dashboard: bool,
 }
 
-fn within(least: f64, most: f64) -> impl Fn(&str) -> Result<f64, String> + Clone {
+fn within(min: f64, max: f64) -> impl Fn(&str) -> Result<f64, String> + Clone {
     move |text| {
         let number = text.replace([',', '_'], "").parse().ok();
         number
-            .filter(|number| (least..=most).contains(number))
-            .ok_or(format!("use a number from {least} to {most}"))
+            .filter(|number| (min..=max).contains(number))
+            .ok_or(format!("use a number from {min} to {max}"))
     }
 }
 
@@ -92,29 +92,30 @@ impl Load {
     pub fn traffic(&self) -> Vec<Item> {
         let (events, requests) = (self.events_a_month, self.events_a_month / self.batch);
         let deliveries = events * self.fanout;
-        // The standard profile makes up to ten attempts, and from its third wait on uses Scheduler.
+        // The standard profile makes up to ten attempts, and uses Scheduler for the third delay and later ones.
         let reaching = |attempts: std::ops::Range<i32>| {
             deliveries * attempts.map(|failed| self.failure_rate.powi(failed)).sum::<f64>()
         };
         let (retries, schedules) = (reaching(1..10), reaching(3..10));
         let attempts = deliveries + retries;
-        // Messages that were sent together are received together. The others come alone.
+        // Messages that were sent together are received together. Retries are received one at a time.
         let batches = requests * (self.batch * self.fanout / 10.0).ceil() + retries;
         let event_row = EVENT_ROW + TARGET * self.fanout + self.size * self.compressed;
         let units = |bytes: f64, unit: f64| (bytes / unit).ceil();
 
-        // An event enters the index. A delivery is written twice, and enters and leaves the index. A retry writes it, moves it in the
-        // index, gives the earlier attempt a row, and starts or ends the webhook's run of failures.
+        // An event is also written to the index. A delivery is written twice, and is added to and removed from the
+        // index. A retry rewrites the delivery, moves it in the index, writes a row for the earlier attempt, and
+        // starts or ends the webhook's run of failures.
         let writes = events * (units(event_row, 1024.0) + 1.0) + deliveries * 4.0 + retries * 6.0;
         let reads = requests * units(WEBHOOK_ROW * (1.0 + self.fanout), 4096.0)
             + attempts * (2.0 + units(event_row, 4096.0));
         let stored = (events * (event_row + ITEM) + attempts * (DELIVERY_ROW + ITEM)) / GB
             * self.retention_days
             / 30.0;
-        let api_seconds = requests * OWN_TIME * self.batch.sqrt();
+        let api_seconds = requests * AWS_WAIT_SECONDS * self.batch.sqrt();
         let gb_seconds = api_seconds * 0.25
-            + batches * (self.receiver_ms / 1000.0 + OWN_TIME) * 0.125
-            + schedules * OWN_TIME * 0.25;
+            + batches * (self.receiver_ms / 1000.0 + AWS_WAIT_SECONDS) * 0.125
+            + schedules * AWS_WAIT_SECONDS * 0.25;
         items([
             ("HTTP API requests", if self.function_url { 0.0 } else { requests }, HTTP_REQUEST),
             ("Lambda invocations", requests + batches + schedules, INVOCATION),
@@ -130,8 +131,8 @@ impl Load {
         ])
     }
 
-    /// A custom metric is billed only for the hours in which it has a value.
-    pub fn standing(&self, is_idle: bool) -> Vec<Item> {
+    /// The fixed monthly costs. A custom metric is billed only for the hours in which it has a value.
+    pub fn fixed_costs(&self, is_idle: bool) -> Vec<Item> {
         let metrics = if is_idle { 1.0 } else { 4.0 + 2.0 * self.failure_rate.ceil() };
         let sweep = INVOCATION + 0.1 * 0.25 * self.gb_second() + 17.0 * READ_UNIT + 300.0 / GB * LOG_GB;
         items([
@@ -139,7 +140,7 @@ impl Load {
             ("Alarms", 10.0, 0.10),
             ("Custom metrics", metrics, 0.30),
             ("Dashboard", if self.no_dashboard { 0.0 } else { 1.0 }, 3.0),
-            // Two pollers for each queue, each asking every 20 s.
+            // Each queue has two pollers, and each of them polls every 20 s.
             ("SQS polls that find nothing", 2.0 * 2.0 * 3.0 * MINUTES, 0.45e-6),
             ("Runs of the sweep", MINUTES, sweep),
         ])

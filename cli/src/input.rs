@@ -1,4 +1,4 @@
-//! Reading what people give: files in any Unicode encoding, and flags that hold pairs.
+//! Reading the user's input: files in any Unicode encoding, and flags that hold a name and a value.
 
 use std::io::Read;
 use std::path::Path;
@@ -20,7 +20,7 @@ pub fn text(path: &Path) -> Result<String> {
     Ok(text::decode(&bytes(path)?).with_context(|| path.display().to_string())?.into_owned())
 }
 
-/// The lines that are not blank, each with its number.
+/// Returns the non-blank lines with their line numbers.
 pub fn numbered_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
     let lines = text.split('\n').flat_map(|line| line.trim_end_matches('\r').split('\r'));
     (1..).zip(lines.map(str::trim)).filter(|(_, line)| !line.is_empty())
@@ -36,7 +36,7 @@ pub fn header(text: &str) -> Result<(String, String), String> {
     Ok((name.trim().into(), value.trim().into()))
 }
 
-/// `None` if there are none, so that the field is left out.
+/// Returns `None` if there are no pairs, so that the field is omitted from the request.
 pub fn object(pairs: &[(String, String)]) -> Option<serde_json::Value> {
     (!pairs.is_empty()).then(|| pairs.iter().cloned().collect())
 }

@@ -1,4 +1,4 @@
-//! The `hookwright` command: it hosts the three functions in one process, and is the client.
+//! The `hookwright` command: a server that runs the three functions in one process, and a client for the API.
 
 mod bill;
 mod client;
@@ -20,16 +20,16 @@ pub fn main() -> ExitCode {
     match runtime.map_err(Into::into).and_then(|runtime| runtime.block_on(cli.run())) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            output::complain(&format!("{error:#}"));
+            output::print_error(&format!("{error:#}"));
             error.downcast_ref::<client::Failure>().map_or(ExitCode::FAILURE, client::Failure::exit_code)
         }
     }
 }
 
-/// Help and the version are clap's to print. An error quotes the arguments, so it has to be escaped.
+/// Clap prints help and the version itself. A usage error quotes the arguments, so it has to be escaped.
 fn report_usage(error: &clap::Error) -> ExitCode {
     let message = error.to_string();
     let Some(cause) = message.strip_prefix("error: ") else { error.exit() };
-    output::complain(cause);
+    output::print_error(cause);
     ExitCode::from(2)
 }

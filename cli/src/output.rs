@@ -1,5 +1,5 @@
-//! Everything that the command prints. Control characters are escaped here, on the way out, so no caller can
-//! pass on text that steers a terminal. Colour appears only on a terminal.
+//! All of the command's output. Control characters are escaped here, so no caller can print text that controls the
+//! terminal. Colour is used only on a terminal.
 
 use std::fmt::Display;
 use std::hash::{BuildHasher, RandomState};
@@ -15,17 +15,19 @@ const GOOD: Style = AnsiColor::Green.on_default();
 const BAD: Style = AnsiColor::Red.on_default().bold();
 const STRONG: Style = Style::new().bold();
 
-/// Stands for ESC in our own styles until a line is printed. It is random, so outside text cannot contain it.
-static OWN_ESCAPE: LazyLock<String> = LazyLock::new(|| format!("<{:016x}>", RandomState::new().hash_one(())));
+/// A placeholder for ESC in our own styles until a line is printed. It is random, so untrusted text cannot contain
+/// it.
+static ESC_PLACEHOLDER: LazyLock<String> =
+    LazyLock::new(|| format!("<{:016x}>", RandomState::new().hash_one(())));
 
 fn styled(style: Style, text: impl Display) -> String {
     let [start, end] =
-        [format!("{style}"), format!("{style:#}")].map(|code| code.replace('\x1b', &OWN_ESCAPE));
+        [format!("{style}"), format!("{style:#}")].map(|code| code.replace('\x1b', &ESC_PLACEHOLDER));
     format!("{start}{text}{end}")
 }
 
 fn write_line(mut stream: impl Write, line: impl Display) -> std::io::Result<()> {
-    writeln!(stream, "{}", terminal::escape(&line.to_string()).replace(&*OWN_ESCAPE, "\x1b"))
+    writeln!(stream, "{}", terminal::escape(&line.to_string()).replace(&*ESC_PLACEHOLDER, "\x1b"))
 }
 
 pub fn good(text: impl Display) -> String {
@@ -40,31 +42,31 @@ pub fn strong(text: impl Display) -> String {
     styled(STRONG, text)
 }
 
-/// A closed pipe is no failure of the command's.
-pub fn say(line: impl Display) {
-    is_heard(line);
+/// Prints a line to standard output. A closed pipe is not an error.
+pub fn print_line(line: impl Display) {
+    try_print_line(line);
 }
 
-/// False if nobody is reading, as after `| head`.
-pub fn is_heard(line: impl Display) -> bool {
+/// Returns false if standard output is closed, for example after `| head` exits.
+pub fn try_print_line(line: impl Display) -> bool {
     write_line(anstream::stdout(), line).is_ok()
 }
 
-/// For what is not the command's result.
-pub fn note(line: impl Display) {
+/// Prints a line to standard error, for messages that are not part of the command's result.
+pub fn print_note(line: impl Display) {
     drop(write_line(anstream::stderr(), line));
 }
 
-pub fn complain(cause: &str) {
-    note(format!("{} {}", bad("error:"), lines(cause)));
+pub fn print_error(cause: &str) {
+    print_note(format!("{} {}", bad("error:"), escape_lines(cause)));
 }
 
-/// Text from outside, with its line breaks kept.
-pub fn lines(text: &str) -> String {
+/// Escapes untrusted text but keeps its line breaks.
+pub fn escape_lines(text: &str) -> String {
     text.lines().map(printable).collect::<Vec<_>>().join("\n")
 }
 
-/// A JSON value on one line, without its quotes.
+/// Formats a JSON value on one line, with no quotes around strings.
 pub fn cell(value: &Value) -> String {
     match value {
         Value::Null => "-".into(),
@@ -75,24 +77,24 @@ pub fn cell(value: &Value) -> String {
     }
 }
 
-pub fn table(heads: &[&str], rows: impl IntoIterator<Item = Vec<String>>) {
+pub fn table(headers: &[&str], rows: impl IntoIterator<Item = Vec<String>>) {
     let mut table = comfy_table::Table::new();
     table
         .load_style(comfy_table::presets::NOTHING)
-        .add_row(heads.iter().map(|head| head.to_uppercase()))
+        .add_row(headers.iter().map(|header| header.to_uppercase()))
         .add_rows(rows);
     table.column_iter_mut().for_each(|column| {
         column.set_padding((0, 2));
     });
     for (number, line) in table.lines().enumerate() {
-        say(if number == 0 { strong(line.trim_end()) } else { line.trim_end().into() });
+        print_line(if number == 0 { strong(line.trim_end()) } else { line.trim_end().into() });
     }
 }
 
-/// Tables for people, JSON for programs.
+/// The output format: tables by default, or JSON.
 #[derive(Clone, Copy, clap::Args)]
 pub struct Format {
-    /// Print JSON, for programs
+    /// Print JSON instead of text
     #[arg(long, global = true)]
     pub json: bool,
 }
@@ -100,19 +102,19 @@ pub struct Format {
 impl Format {
     pub fn record(self, record: &Value) {
         let Some(fields) = record.as_object().filter(|_| !self.json) else {
-            return say(format!("{record:#}"));
+            return print_line(format!("{record:#}"));
         };
         let width = fields.keys().map(String::len).max().unwrap_or(0);
         for (name, value) in fields {
-            say(format!("{}  {}", strong(format!("{:width$}", printable(name))), cell(value)));
+            print_line(format!("{}  {}", strong(format!("{:width$}", printable(name))), cell(value)));
         }
     }
 
-    /// `empty` says what to do when there is nothing.
+    /// `empty` is the message to show when there are no records.
     pub fn list(self, records: &[Value], columns: &[&str], empty: &str) {
         match records {
-            _ if self.json => say(format!("{:#}", Value::from(records))),
-            [] => note(empty),
+            _ if self.json => print_line(format!("{:#}", Value::from(records))),
+            [] => print_note(empty),
             _ => table(
                 columns,
                 records.iter().map(|record| columns.iter().map(|column| cell(&record[column])).collect()),

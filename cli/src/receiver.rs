@@ -1,4 +1,4 @@
-//! A receiver for development, and the check that it makes of a request.
+//! An HTTP receiver for development, and the verification of the requests that it gets.
 
 use std::sync::Arc;
 use std::time::SystemTime;
@@ -13,15 +13,15 @@ use tokio::net::TcpListener;
 
 /// A request as it arrived.
 #[derive(Default)]
-pub struct Arrival {
+pub struct ReceivedRequest {
     pub line: String,
     pub headers: Vec<(String, String)>,
     pub body: Vec<u8>,
 }
 
-impl Arrival {
-    /// From `headers` and `body`, as the API shows a request.
-    pub fn of_json(request: &serde_json::Value) -> Option<Self> {
+impl ReceivedRequest {
+    /// Reads a request from the `headers` and `body` fields of the API's JSON.
+    pub fn from_json(request: &serde_json::Value) -> Option<Self> {
         let headers = request["headers"]
             .as_object()?
             .iter()
@@ -45,20 +45,24 @@ pub fn now() -> Time {
     SystemTime::now().into()
 }
 
-/// Answers each request as `judge` says, for as long as the process runs.
+/// Responds to each request with the result of `respond`, for as long as the process runs.
 pub async fn receive<F>(
     listener: TcpListener,
-    judge: impl Fn(Arrival) -> F + Send + Sync + 'static,
+    respond: impl Fn(ReceivedRequest) -> F + Send + Sync + 'static,
 ) -> std::io::Result<()>
 where
     F: Future<Output = (StatusCode, String)> + Send + 'static,
 {
-    let judge = Arc::new(judge);
+    let respond = Arc::new(respond);
     let handler = move |method: Method, uri: Uri, headers: HeaderMap, body: Bytes| {
         let headers = headers
             .iter()
             .map(|(name, value)| (name.to_string(), String::from_utf8_lossy(value.as_bytes()).into()));
-        judge(Arrival { line: format!("{method} {uri}"), headers: headers.collect(), body: body.into() })
+        respond(ReceivedRequest {
+            line: format!("{method} {uri}"),
+            headers: headers.collect(),
+            body: body.into(),
+        })
     };
     axum::serve(listener, Router::new().fallback(handler).layer(DefaultBodyLimit::max(limits::REQUEST_BYTES)))
         .await

@@ -1,4 +1,4 @@
-//! Records from CSV as a spreadsheet saves it, or from JSON Lines.
+//! Parsing records from JSON Lines, or from CSV as spreadsheets save it.
 
 use anyhow::{Result, bail};
 use hookwright_model::text::{quote, suggest};
@@ -6,18 +6,18 @@ use serde_json::{Map, Value};
 
 use crate::input::numbered_lines;
 
-/// A record or what is wrong with it, and the line on which it starts.
+/// The line number on which a record starts, and the record or its error.
 pub type Row = (usize, Result<Map<String, Value>, String>);
 
 /// How a column's text is read.
 #[derive(Clone, Copy)]
 pub enum Kind {
     Text,
-    /// Apart by commas, semicolons or white space, or a JSON array.
+    /// A JSON array, or items separated by commas, semicolons, pipes or whitespace.
     List,
     Flag,
     Json,
-    /// It is in an export, and means nothing on the way back.
+    /// A column that appears in exports but cannot be imported.
     Ignored,
 }
 
@@ -34,26 +34,26 @@ pub fn read(text: &str, columns: &[(&str, Kind)]) -> Result<Vec<Row>> {
 
 fn csv(text: &str, columns: &[(&str, Kind)]) -> Result<Vec<Row>> {
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
-    // Excel can name its separator on a line of its own. The line's end stays, to keep the numbers right.
+    // Excel can declare its separator on a `sep=` line. The line break is kept so that line numbers stay correct.
     let text = text.strip_prefix("sep=").and_then(|rest| rest.get(1..)).unwrap_or(&text);
     let head = text.lines().find(|line| !line.trim().is_empty()).unwrap_or_default();
     let delimiter =
         [b'\t', b';', b','].into_iter().max_by_key(|byte| head.bytes().filter(|other| other == byte).count());
     let mut reader = csv::ReaderBuilder::new();
     reader.delimiter(delimiter.unwrap_or(b',')).has_headers(false).flexible(true).trim(csv::Trim::All);
-    let (mut rows, mut heads, mut line, mut counted) = (Vec::new(), None, 1, 0);
+    let (mut rows, mut headers, mut line, mut counted) = (Vec::new(), None, 1, 0);
     for record in reader.from_reader(text.as_bytes()).into_records() {
         let record = record?;
         let from = record.position().map_or(counted, |position| position.byte() as usize);
         let start = text.len() - text[from..].trim_start_matches('\n').len();
         line += text[counted..start].matches('\n').count();
         counted = start;
-        match &heads {
+        match &headers {
             _ if record.iter().all(str::is_empty) => {}
             None => {
-                heads = Some(record.iter().map(|name| column(name, columns)).collect::<Result<Vec<_>>>()?)
+                headers = Some(record.iter().map(|name| column(name, columns)).collect::<Result<Vec<_>>>()?)
             }
-            Some(heads) => rows.push((line, fields(&record, heads))),
+            Some(headers) => rows.push((line, fields(&record, headers))),
         }
     }
     Ok(rows)
@@ -73,13 +73,16 @@ fn column<'a>(name: &str, columns: &[(&'a str, Kind)]) -> Result<Option<(&'a str
     }
 }
 
-fn fields(record: &csv::StringRecord, heads: &[Option<(&str, Kind)>]) -> Result<Map<String, Value>, String> {
+fn fields(
+    record: &csv::StringRecord,
+    headers: &[Option<(&str, Kind)>],
+) -> Result<Map<String, Value>, String> {
     let mut fields = Map::new();
-    for (place, text) in record.iter().enumerate().filter(|(_, text)| !text.is_empty()) {
-        let Some((name, kind)) = heads.get(place).copied().flatten() else {
+    for (position, text) in record.iter().enumerate().filter(|(_, text)| !text.is_empty()) {
+        let Some((name, kind)) = headers.get(position).copied().flatten() else {
             return Err(format!(
                 "cell {} is under no column; put quotes around a cell that holds the separator",
-                place + 1
+                position + 1
             ));
         };
         let json =

@@ -91,7 +91,7 @@ async fn the_exit_code_says_what_went_wrong() {
         .fails(4, "Using HOOKWRIGHT_PROFILE from the environment.\nerror: There is no tenant `a`");
     shell.serve.process.interrupt();
     shell.serve.process.ended().await;
-    shell.run("tenants list").await.fails(5, "did not answer");
+    shell.run("tenants list").await.fails(5, "did not respond");
     assert!(shell.run("completions bash").await.ok().contains("rotate-secret"));
 }
 

@@ -9,18 +9,18 @@ use anyhow::{Context, Result};
 use reqwest::{StatusCode, Url};
 
 use super::{Client, Failure};
-use crate::server::trusted;
+use crate::server::load_tls_config;
 
 #[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Server")]
 pub struct Connection {
-    /// Where Hookwright answers
+    /// The URL of the Hookwright server
     #[arg(long, global = true, default_value = "http://127.0.0.1:8080")]
     pub url: String,
-    /// The admin key, or a tenant's
+    /// The admin key or a tenant key
     #[arg(long, global = true)]
     pub key: Option<String>,
-    /// More certificates to trust
+    /// Additional CA certificates to trust
     #[arg(long, global = true, value_name = "PEM")]
     pub ca_file: Option<PathBuf>,
     /// Shared by every client of this connection, so that the server is probed once.
@@ -28,13 +28,13 @@ pub struct Connection {
     is_identified: Arc<AtomicBool>,
 }
 
-/// A client for a URL that the user gave. It takes a proxy from the environment, but not to this machine.
+/// Builds an HTTP client for a URL that the user gave. It uses the environment's proxy, except for loopback hosts.
 pub fn http(url: &str, ca_file: Option<&std::path::Path>) -> Result<reqwest::Client> {
     let parsed = Url::parse(url).ok().filter(|url| url.scheme().starts_with("http"));
     let parsed = parsed
         .with_context(|| format!("`{url}` is not a web address; write it like http://127.0.0.1:8080"))?;
     let builder = reqwest::Client::builder()
-        .tls_backend_preconfigured(trusted(ca_file)?)
+        .tls_backend_preconfigured(load_tls_config(ca_file)?)
         .redirect(reqwest::redirect::Policy::none())
         .timeout(Duration::from_secs(40));
     let is_local = parsed

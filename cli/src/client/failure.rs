@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use reqwest::StatusCode;
 
-/// A response that is not a success, or no response.
+/// An error response, or the lack of any response.
 #[derive(Debug, thiserror::Error)]
 #[error("{detail}")]
 pub struct Failure {
@@ -22,23 +22,23 @@ impl Failure {
 
     pub(super) fn unreachable(base: &str, error: reqwest::Error) -> Self {
         let cause = anyhow::Error::from(error).root_cause().to_string();
-        let detail = format!("{base} did not answer ({cause}); check --url, and that Hookwright is running");
+        let detail = format!("{base} did not respond ({cause}); check --url, and that Hookwright is running");
         Self { status: None, field: None, detail, is_wrong_server: false }
     }
 
-    /// Whether the request itself may be fine.
-    pub fn is_passing(&self) -> bool {
+    /// Whether the same request may succeed later.
+    pub fn is_transient(&self) -> bool {
         self.status.is_none_or(|status| status.is_server_error() || status == StatusCode::TOO_MANY_REQUESTS)
     }
 
     /// Whether every other request would fail as well.
     pub fn is_fatal(&self) -> bool {
-        self.is_passing() || self.is_wrong_server || self.status == Some(StatusCode::UNAUTHORIZED)
+        self.is_transient() || self.is_wrong_server || self.status == Some(StatusCode::UNAUTHORIZED)
     }
 
     pub fn exit_code(&self) -> ExitCode {
         ExitCode::from(match self.status.map(|status| status.as_u16()) {
-            _ if self.is_passing() => 5,
+            _ if self.is_transient() => 5,
             Some(401 | 403) => 3,
             Some(404) => 4,
             _ => 1,

@@ -8,20 +8,20 @@ use serde_json::Value;
 
 use super::Failure;
 
-/// The most that is read of a document that may be Hookwright's OpenAPI spec.
+/// The maximum size of a response that is parsed to see whether it is Hookwright's OpenAPI spec.
 const MAX_SPEC_BYTES: usize = 4 << 20;
 
-/// Asks the server at `base` what it is, without a key. `advice` is added to a refusal.
+/// Checks, without sending a key, that the server at `base` is Hookwright. `advice` is appended to the error.
 pub async fn probe(http: &reqwest::Client, base: &str, advice: &str) -> Result<(), Failure> {
     let unreachable = |error| Failure::unreachable(base, error);
     let get = async |path: &str| http.get(format!("{base}{path}")).send().await.map_err(unreachable);
     let require_available = |response: &Response| {
         let status = response.status();
-        let detail = format!("{base} answered {status}, so the key was not sent; check --url{advice}");
-        Some(Failure::new(status, detail)).filter(Failure::is_passing).map_or(Ok(()), Err)
+        let detail = format!("{base} responded with {status}, so the key was not sent; check --url{advice}");
+        Some(Failure::new(status, detail)).filter(Failure::is_transient).map_or(Ok(()), Err)
     };
 
-    // A gateway may expose only /api/v1. Hookwright refuses this request, with the header.
+    // A gateway may expose only /api/v1. Hookwright rejects this request, but its response has the identity header.
     let response = get("/api/v1/webhooks").await?;
     if response.headers().contains_key(IDENTITY_HEADER) && !response.status().is_redirection() {
         return Ok(());

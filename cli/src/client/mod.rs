@@ -1,4 +1,4 @@
-//! Calling the API, of `serve` or of a deployed stack.
+//! The client for the API of `hookwright serve` or of a deployed stack.
 //!
 //! A [`Request`] holds no key and cannot send itself. Only [`Client::send`] adds the key, and only after the
 //! server has identified itself as Hookwright.
@@ -19,8 +19,8 @@ use serde_json::Value;
 pub use connection::{Connection, http};
 pub use failure::Failure;
 
-/// How many times something is sent while the server says "not now".
-pub const TRIES: u32 = 5;
+/// Maximum number of tries for a request that gets a 429 or a 5xx response.
+pub const MAX_TRIES: u32 = 5;
 
 #[derive(Clone)]
 pub struct Client {
@@ -56,13 +56,17 @@ pub async fn back_off(failed_tries: u32) {
     tokio::time::sleep(Duration::from_millis(250 << failed_tries)).await;
 }
 
-/// Text as one part of a path or a query.
-pub fn encoded(text: &str) -> String {
+/// Percent-encodes text for use as a path segment or a query value.
+pub fn percent_encode(text: &str) -> String {
     utf8_percent_encode(text, NON_ALPHANUMERIC).to_string()
 }
 
-/// The fields that are given, as a JSON object.
-pub fn given<const N: usize>(fields: [(&str, Option<Value>); N]) -> Value {
+pub fn webhook_path(id: &str) -> String {
+    format!("/webhooks/{}", percent_encode(id))
+}
+
+/// Builds a JSON object from the fields that have a value.
+pub fn json_object<const N: usize>(fields: [(&str, Option<Value>); N]) -> Value {
     fields.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
 }
 
@@ -82,7 +86,7 @@ impl Client {
     }
 
     pub async fn get(&self, path: &str) -> Result<Value, Failure> {
-        self.insist(self.request(Method::GET, path)).await
+        self.send_with_retries(self.request(Method::GET, path)).await
     }
 
     pub async fn call(&self, method: Method, path: &str, body: &Value) -> Result<Value, Failure> {
@@ -92,12 +96,12 @@ impl Client {
         .await
     }
 
-    /// Up to `most` items of a list. `query` is empty, or ends in `&`.
-    pub async fn list(&self, path: &str, query: &str, most: usize) -> Result<Vec<Value>> {
+    /// Fetches up to `limit` items of a list. `query` must be empty or end in `&`.
+    pub async fn list(&self, path: &str, query: &str, limit: usize) -> Result<Vec<Value>> {
         let (mut items, mut cursor) = (Vec::new(), String::new());
-        while items.len() < most {
+        while items.len() < limit {
             let page = self
-                .get(&format!("{path}?{query}limit={}&cursor={cursor}", (most - items.len()).min(500)))
+                .get(&format!("{path}?{query}limit={}&cursor={cursor}", (limit - items.len()).min(500)))
                 .await?;
             items.extend(
                 page["data"].as_array().ok_or_else(|| anyhow!("{} is not Hookwright", self.base))?.clone(),
@@ -108,12 +112,12 @@ impl Client {
         Ok(items)
     }
 
-    /// For a request that is safe to repeat: it is sent again while the server says "not now".
-    pub async fn insist(&self, request: Request) -> Result<Value, Failure> {
-        for tried in 1..TRIES {
+    /// Retries after a 429 or a 5xx response. The request must be safe to repeat.
+    pub async fn send_with_retries(&self, request: Request) -> Result<Value, Failure> {
+        for tried in 1..MAX_TRIES {
             match self.send(request.clone()).await {
-                Err(failure) if failure.is_passing() && failure.status.is_some() => back_off(tried).await,
-                answer => return answer,
+                Err(failure) if failure.is_transient() && failure.status.is_some() => back_off(tried).await,
+                result => return result,
             }
         }
         self.send(request).await
@@ -130,10 +134,10 @@ impl Client {
             Failure::unreachable(&self.base, error)
         };
         let Request { method, path, headers, body } = request;
-        let keyed = self.http.request(method, format!("{}/api/v1{path}", self.base)).bearer_auth(&self.key);
-        let keyed = headers.into_iter().fold(keyed, |keyed, (name, value)| keyed.header(name, value));
-        let keyed = body.into_iter().fold(keyed, reqwest::RequestBuilder::body);
-        let response = keyed.send().await.map_err(unreachable)?;
+        let builder = self.http.request(method, format!("{}/api/v1{path}", self.base)).bearer_auth(&self.key);
+        let builder = headers.into_iter().fold(builder, |builder, (name, value)| builder.header(name, value));
+        let builder = body.into_iter().fold(builder, reqwest::RequestBuilder::body);
+        let response = builder.send().await.map_err(unreachable)?;
         let status = response.status();
         let body: Value =
             serde_json::from_slice(&response.bytes().await.map_err(unreachable)?).unwrap_or_default();
@@ -144,7 +148,7 @@ impl Client {
         let detail = match (field.as_deref(), body["detail"].as_str()) {
             (Some("Tenant-Id"), _) if self.tenant.is_none() => "name the tenant with --tenant".into(),
             (_, Some(detail)) => detail.into(),
-            (_, None) => format!("{} answered {status}; check --url", self.base),
+            (_, None) => format!("{} responded with {status}; check --url", self.base),
         };
         Err(Failure { field, ..Failure::new(status, detail) })
     }

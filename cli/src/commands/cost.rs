@@ -1,15 +1,17 @@
+//! The `cost` command, which prints an estimate of the monthly AWS bill.
+
 use serde_json::json;
 
 use crate::bill::{Item, Load};
-use crate::output::{Format, say, strong, table};
+use crate::output::{Format, print_line, strong, table};
 
 const ASSUMPTIONS: [&str; 6] = [
-    "List prices in us-east-1 as of August 2026, with no free tier but Scheduler's.",
-    "It is a model: the counts come from what the code sends to AWS, and no real bill has checked it.",
+    "List prices in us-east-1 as of August 2026, with no free tier except Scheduler's.",
+    "This is a model: the counts come from what the code sends to AWS, and have not been checked against a real bill.",
     "The functions wait 30 ms for AWS in each invocation. Cold starts are left out.",
-    "Traffic is light, so only messages that were sent together share an invocation. Busier is cheaper.",
+    "Traffic is light, so only messages that were sent together share an invocation. Heavier traffic costs less per event.",
     "Tenants use a preset. A profile of your own adds a read unit to each request.",
-    "No strict order, rate limit, inbox, portal traffic or NAT gateway.",
+    "Strict ordering, rate limits, inboxes, portal traffic and NAT gateways are not included.",
 ];
 
 /// Estimate the stack's monthly AWS bill
@@ -30,11 +32,11 @@ fn sum(items: &[Item]) -> f64 {
 
 impl Cost {
     pub fn run(self) {
-        let (traffic, standing) = (self.load.traffic(), self.load.standing(self.load.events_a_month == 0.0));
-        let (total, idle) = (sum(&traffic) + sum(&standing), sum(&self.load.standing(true)));
+        let (traffic, fixed) = (self.load.traffic(), self.load.fixed_costs(self.load.events_a_month == 0.0));
+        let (total, idle) = (sum(&traffic) + sum(&fixed), sum(&self.load.fixed_costs(true)));
         let per_million = sum(&traffic) / self.load.events_a_month.max(1.0) * 1e6;
         if self.format.json {
-            let bill = json!({"traffic": traffic, "standing": standing, "total": total, "per_million": per_million, "idle": idle, "assumptions": ASSUMPTIONS});
+            let bill = json!({"traffic": traffic, "standing": fixed, "total": total, "per_million": per_million, "idle": idle, "assumptions": ASSUMPTIONS});
             return self.format.record(&bill);
         }
         let row = |item: &Item| {
@@ -47,12 +49,12 @@ impl Cost {
         };
         table(
             &["item", "      quantity", "   dollars"],
-            traffic.iter().chain(&standing).filter(|item| item.quantity > 0.0).map(row),
+            traffic.iter().chain(&fixed).filter(|item| item.quantity > 0.0).map(row),
         );
-        say(format!("\n{}", strong(format!("${total:.2} a month."))));
-        say(format!(
-            "Traffic costs ${per_million:.2} for each million events. With none, the stack costs ${idle:.2} a month."
+        print_line(format!("\n{}", strong(format!("${total:.2} a month."))));
+        print_line(format!(
+            "Traffic costs ${per_million:.2} per million events. With no traffic, the stack costs ${idle:.2} a month."
         ));
-        say(format!("\nAssumptions:\n- {}", ASSUMPTIONS.join("\n- ")));
+        print_line(format!("\nAssumptions:\n- {}", ASSUMPTIONS.join("\n- ")));
     }
 }

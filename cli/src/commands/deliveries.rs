@@ -1,3 +1,5 @@
+//! The `deliveries` command, which reads a webhook's delivery log and resends deliveries.
+
 use std::collections::HashMap;
 use std::time::Duration;
 
@@ -6,15 +8,16 @@ use hookwright_model::{Span, Time};
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use super::webhooks::path;
-use crate::client::{Client, Connection, Failure, encoded};
-use crate::output::{Format, bad, cell, complain, good, is_heard, lines, note, say, strong, table};
+use crate::client::{Client, Connection, Failure, percent_encode, webhook_path};
+use crate::output::{
+    Format, bad, cell, escape_lines, good, print_error, print_line, print_note, strong, table, try_print_line,
+};
 use crate::receiver::now;
 
-const FOLLOWED: usize = 200;
-const COLUMNS: [&str; 6] = ["id", "created_at", "event_type", "status", "answer", "next_attempt_at"];
+const FOLLOW_LIMIT: usize = 200;
+const COLUMNS: [&str; 6] = ["id", "created_at", "event_type", "status", "response", "next_attempt_at"];
 
-/// Read a webhook's log, and send deliveries again
+/// Read a webhook's delivery log and resend deliveries
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   hookwright deliveries list --tenant acme wh_… --status dead --since 2h
@@ -23,7 +26,7 @@ const COLUMNS: [&str; 6] = ["id", "created_at", "event_type", "status", "answer"
 pub struct Deliveries {
     #[command(subcommand)]
     action: Action,
-    /// The tenant to act for; a tenant's key needs none
+    /// The tenant to act for (not needed with a tenant key)
     #[arg(long, short, global = true)]
     tenant: Option<String>,
     #[command(flatten)]
@@ -37,29 +40,29 @@ enum Action {
     /// List deliveries, newest first
     List {
         webhook: String,
-        /// Only those in this state
+        /// Only list deliveries with this status
         #[arg(long, value_parser = ["pending", "retrying", "succeeded", "dead", "held", "cancelled"])]
         status: Option<String>,
-        /// Only those of this event type
+        /// Only list deliveries of this event type
         #[arg(long)]
         r#type: Option<String>,
         #[command(flatten)]
         range: Range,
-        /// The most to list
+        /// Maximum number of deliveries to list
         #[arg(long, default_value = "50")]
         limit: usize,
     },
     /// Show a delivery, its attempts and its request
     Show { webhook: String, delivery: String },
-    /// Print each of the latest 200 deliveries whenever it changes
+    /// Watch the latest 200 deliveries, and print each one when it changes
     Follow { webhook: String },
-    /// Send a delivery again now, and start its schedule afresh
+    /// Resend a delivery now, and restart its retry schedule
     Retry { webhook: String, delivery: String },
-    /// Show what is blocking a webhook under strict ordering
+    /// Show the delivery that is blocking a webhook's strict queue
     Line { webhook: String },
-    /// Cancel a delivery that has an attempt due, so that the next in line goes
+    /// Cancel a delivery that has an attempt due, so that the next one in the strict queue is sent
     Skip { webhook: String, delivery: String },
-    /// Send every dead and held delivery in a range again
+    /// Resend all dead and held deliveries in a time range
     Replay {
         webhook: String,
         #[command(flatten)]
@@ -69,10 +72,10 @@ enum Action {
 
 #[derive(clap::Args)]
 struct Range {
-    /// From this time on: RFC 3339, or how long ago, such as 2h
+    /// Start of the range: an RFC 3339 time, or a duration ago such as 2h
     #[arg(long, value_name = "TIME", value_parser = time)]
     since: Option<String>,
-    /// Up to this time
+    /// End of the range, in the same format
     #[arg(long, value_name = "TIME", value_parser = time)]
     until: Option<String>,
 }
@@ -84,57 +87,69 @@ fn time(text: &str) -> Result<String, String> {
 impl Deliveries {
     pub async fn run(self) -> Result<()> {
         let (client, format) = (self.connection.client()?.acting_for(self.tenant.as_deref()), self.format);
-        let one =
-            |webhook: &str, delivery: &str| format!("{}/deliveries/{}", path(webhook), encoded(delivery));
+        let delivery_path = |webhook: &str, delivery: &str| {
+            format!("{}/deliveries/{}", webhook_path(webhook), percent_encode(delivery))
+        };
         match self.action {
             Action::List { webhook, status, r#type, range, limit } => {
                 let filters =
                     [("status", status), ("type", r#type), ("since", range.since), ("until", range.until)];
                 let query = filters
-                    .map(|(name, value)| format!("{name}={}&", encoded(&value.unwrap_or_default())))
+                    .map(|(name, value)| format!("{name}={}&", percent_encode(&value.unwrap_or_default())))
                     .concat();
-                let mut found = client.list(&format!("{}/deliveries", path(&webhook)), &query, limit).await?;
+                let mut found =
+                    client.list(&format!("{}/deliveries", webhook_path(&webhook)), &query, limit).await?;
                 found
                     .iter_mut()
                     .filter(|_| !format.json)
-                    .for_each(|delivery| delivery["answer"] = answer(delivery).into());
+                    .for_each(|delivery| delivery["response"] = latest_response(delivery).into());
                 format.list(&found, &COLUMNS, "No deliveries match.");
             }
-            Action::Show { webhook, delivery } => show(&client.get(&one(&webhook, &delivery)).await?, format),
+            Action::Show { webhook, delivery } => {
+                show(&client.get(&delivery_path(&webhook, &delivery)).await?, format)
+            }
             Action::Follow { webhook } => follow(&client, &webhook, format).await?,
             Action::Retry { webhook, delivery } => {
                 show(
                     &client
                         .call(
                             Method::POST,
-                            &format!("{}/retry", one(&webhook, &delivery)),
+                            &format!("{}/retry", delivery_path(&webhook, &delivery)),
                             &json!({"early": true}),
                         )
                         .await?,
                     format,
                 );
             }
-            Action::Line { webhook } => match client.get(&format!("{}/line", path(&webhook))).await? {
-                line if format.json => format.record(&line),
-                line if line["head"].is_null() => say("Nothing stands in line."),
-                line => {
-                    say(format!("{} waiting behind this delivery:\n", line["waiting"]));
-                    show(&line["head"], format);
+            Action::Line { webhook } => {
+                match client.get(&format!("{}/line", webhook_path(&webhook))).await? {
+                    queue if format.json => format.record(&queue),
+                    queue if queue["head"].is_null() => print_line("The strict queue is empty."),
+                    queue => {
+                        print_line(format!("{} waiting behind this delivery:\n", queue["waiting"]));
+                        show(&queue["head"], format);
+                    }
                 }
-            },
+            }
             Action::Skip { webhook, delivery } => {
                 show(
                     &client
-                        .call(Method::POST, &format!("{}/skip", one(&webhook, &delivery)), &json!({}))
+                        .call(
+                            Method::POST,
+                            &format!("{}/skip", delivery_path(&webhook, &delivery)),
+                            &json!({}),
+                        )
                         .await?,
                     format,
                 );
             }
             Action::Replay { webhook, range } => {
                 let range = json!({"since": range.since, "until": range.until});
-                let replay = client.call(Method::POST, &format!("{}/replay", path(&webhook)), &range).await?;
-                let rest = if replay["done"] == true { "" } else { " The rest follow in the background." };
-                say(if format.json {
+                let replay =
+                    client.call(Method::POST, &format!("{}/replay", webhook_path(&webhook)), &range).await?;
+                let rest =
+                    if replay["done"] == true { "" } else { " The replay continues in the background." };
+                print_line(if format.json {
                     format!("{replay:#}")
                 } else {
                     format!("{} replayed.{rest}", replay["replayed"])
@@ -149,8 +164,8 @@ fn attempts(delivery: &Value) -> &[Value] {
     delivery["attempts"].as_array().map_or(&[], Vec::as_slice)
 }
 
-/// The latest attempt's status, or the kind of its failure.
-fn answer(delivery: &Value) -> String {
+/// Returns the latest attempt's status code, or the kind of its failure.
+fn latest_response(delivery: &Value) -> String {
     let last = attempts(delivery).last().unwrap_or(&Value::Null);
     cell(if last["status_code"].is_null() { &last["error"]["kind"] } else { &last["status_code"] })
 }
@@ -167,55 +182,55 @@ pub fn show(delivery: &Value, format: Format) {
         cells.into_iter().chain([cell(&attempt["error"]["message"])]).collect()
     };
     if let Some(last) = attempts(delivery).last() {
-        say("");
+        print_line("");
         table(&["attempt", "at", "trigger", "ms", "status", "failure"], attempts(delivery).iter().map(row));
         if let Some(body) = last["response_body"].as_str().filter(|body| !body.is_empty()) {
-            say(format!("\n{}\n{}", strong("Latest response"), lines(body)));
+            print_line(format!("\n{}\n{}", strong("Latest response"), escape_lines(body)));
         }
     }
     if let Some(headers) = delivery["request"]["headers"].as_object() {
         let request = &delivery["request"];
         let headers: String =
             headers.iter().map(|(name, value)| format!("{name}: {}\n", cell(value))).collect();
-        let body = lines(request["body"].as_str().unwrap_or_default());
-        say(format!("\n{}\nPOST {}\n{headers}\n{body}", strong("Request"), cell(&request["url"])));
+        let body = escape_lines(request["body"].as_str().unwrap_or_default());
+        print_line(format!("\n{}\nPOST {}\n{headers}\n{body}", strong("Request"), cell(&request["url"])));
     }
 }
 
 async fn follow(client: &Client, webhook: &str, format: Format) -> Result<()> {
-    let (log, mut shown) = (format!("{}/deliveries", path(webhook)), HashMap::new());
+    let (log, mut shown) = (format!("{}/deliveries", webhook_path(webhook)), HashMap::new());
     let state =
         |delivery: &Value| (cell(&delivery["id"]), (cell(&delivery["status"]), attempts(delivery).len()));
-    let mut found = client.list(&log, "", FOLLOWED).await?;
+    let mut found = client.list(&log, "", FOLLOW_LIMIT).await?;
     shown.extend(found.iter().skip(10).map(state));
-    note("Following. Press Ctrl-C to stop.");
+    print_note("Following. Press Ctrl-C to stop.");
     loop {
         for delivery in found.iter().rev() {
             let (id, (status, count)) = state(delivery);
             if shown.get(&id) == Some(&(status.clone(), count)) {
                 continue;
             }
-            let painted = match status.as_str() {
+            let coloured = match status.as_str() {
                 "succeeded" => good(&status),
                 "dead" | "retrying" => bad(&status),
                 _ => status,
             };
             let line = format!(
-                "{}  {id}  {}  {painted}  {}",
+                "{}  {id}  {}  {coloured}  {}",
                 cell(&delivery["created_at"]),
                 cell(&delivery["event_type"]),
-                answer(delivery)
+                latest_response(delivery)
             );
-            if !is_heard(if format.json { delivery.to_string() } else { line }) {
+            if !try_print_line(if format.json { delivery.to_string() } else { line }) {
                 return Ok(());
             }
         }
         shown = found.iter().map(state).collect();
         tokio::time::sleep(Duration::from_secs(1)).await;
-        match client.list(&log, "", FOLLOWED).await {
+        match client.list(&log, "", FOLLOW_LIMIT).await {
             Ok(latest) => found = latest,
-            Err(error) if error.downcast_ref().is_some_and(Failure::is_passing) => {
-                complain(&error.to_string())
+            Err(error) if error.downcast_ref().is_some_and(Failure::is_transient) => {
+                print_error(&error.to_string())
             }
             Err(error) => return Err(error),
         }

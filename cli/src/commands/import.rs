@@ -1,19 +1,20 @@
-//! Moving tenants and subscriptions in from a file. A bad row is named, and does not stop the others.
+//! Importing tenants and webhooks from a file. An invalid row is reported, and does not stop the others.
 
 use std::collections::HashMap;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use hookwright_egress::Endpoint;
+use hookwright_model::{FieldAccess, FieldKind, WEBHOOK_FIELDS, WebhookField};
 use reqwest::Method;
 use serde_json::{Map, Value, json};
 
-use crate::client::{Client, Failure, encoded};
-use crate::output::{Format, cell, complain, say};
+use crate::client::{Client, Failure, percent_encode};
+use crate::output::{Format, cell, print_error, print_line};
 use crate::rows::Kind::{self, Flag, Ignored, Json, List, Text};
 use crate::{input, rows};
 
-const TENANT: [(&str, Kind); 7] = [
+const TENANT_COLUMNS: [(&str, Kind); 7] = [
     ("id", Text),
     ("name", Text),
     ("profile", Text),
@@ -23,28 +24,21 @@ const TENANT: [(&str, Kind); 7] = [
     ("created_at", Ignored),
 ];
 
-const WEBHOOK: [(&str, Kind); 18] = [
-    ("tenant_id", Text),
-    ("id", Text),
-    ("url", Text),
-    ("secret", Text),
-    ("signing_secret", Text),
-    ("name", Text),
-    ("events", List),
-    ("enabled", Flag),
-    ("disabled_reason", Text),
-    ("headers", Json),
-    ("profile", Text),
-    ("also_sign", Text),
-    ("ordering", Text),
-    ("rate_limit", Json),
-    ("filter", Json),
-    ("mode", Text),
-    ("created_at", Ignored),
-    ("failing_since", Ignored),
-];
+fn webhook_columns() -> Vec<(&'static str, Kind)> {
+    let kind = |field: &WebhookField| match field.kind {
+        // The API cannot set `tenant_id`, but here it says which tenant a row belongs to.
+        _ if field.access == FieldAccess::ResponseOnly && field.name != "tenant_id" => Ignored,
+        FieldKind::Text => Text,
+        FieldKind::List => List,
+        FieldKind::Flag => Flag,
+        FieldKind::Json => Json,
+    };
+    let columns = WEBHOOK_FIELDS.iter().map(|field| (field.name, kind(field)));
+    // `signing_secret` is accepted as another name for `secret`.
+    columns.chain([("signing_secret", Text)]).collect()
+}
 
-/// Runs `import` on each row. It answers with what became of the row, as an object with an `outcome`.
+/// Runs `import` on each row. `import` returns the row's result, as an object with an `outcome`.
 async fn each_row(
     file: &Path,
     columns: &[(&str, Kind)],
@@ -67,12 +61,12 @@ async fn each_row(
                 );
             }
             Err(error) => {
-                complain(&format!("line {line}: {error}"));
+                print_error(&format!("line {line}: {error}"));
                 json!({"outcome": "refused", "error": error.to_string()})
             }
         };
         if !format.json && !result["secret"].is_null() {
-            say(format!(
+            print_line(format!(
                 "line {line}: {} has the new secret {}",
                 cell(&result["id"]),
                 cell(&result["secret"])
@@ -83,19 +77,23 @@ async fn each_row(
         report.push(result);
     }
     let summary: Vec<_> = counts.iter().map(|(outcome, count)| format!("{count} {outcome}")).collect();
-    say(if format.json { format!("{:#}", Value::from(report)) } else { format!("{}.", summary.join(", ")) });
-    ensure!(!counts.contains_key("refused"), "some rows were refused; mend them and run this again");
+    print_line(if format.json {
+        format!("{:#}", Value::from(report))
+    } else {
+        format!("{}.", summary.join(", "))
+    });
+    ensure!(!counts.contains_key("refused"), "some rows were refused; fix them and run this again");
     Ok(())
 }
 
 pub async fn tenants(client: &Client, file: &Path, format: Format) -> Result<()> {
-    each_row(file, &TENANT, format, async |row| {
+    each_row(file, &TENANT_COLUMNS, format, async |row| {
         let id = row
             .get("id")
             .and_then(Value::as_str)
             .context("`id`: this field is required, as text")?
             .to_owned();
-        client.call(Method::PUT, &format!("/tenants/{}", encoded(&id)), &row.into()).await?;
+        client.call(Method::PUT, &format!("/tenants/{}", percent_encode(&id)), &row.into()).await?;
         Ok(json!({"outcome": "saved", "id": id}))
     })
     .await
@@ -103,7 +101,7 @@ pub async fn tenants(client: &Client, file: &Path, format: Format) -> Result<()>
 
 pub async fn webhooks(
     client: &Client,
-    usual_tenant: Option<String>,
+    default_tenant: Option<String>,
     file: &Path,
     dry_run: bool,
     format: Format,
@@ -111,30 +109,30 @@ pub async fn webhooks(
     // Each tenant's webhooks from before this run that no row has matched yet.
     let mut unmatched: HashMap<Option<String>, Vec<Value>> = HashMap::new();
     let mut seen = std::collections::HashSet::new();
-    each_row(file, &WEBHOOK, format, async |mut row| {
+    each_row(file, &webhook_columns(), format, async |mut row| {
         let tenant = row
             .remove("tenant_id")
             .filter(|id| !id.is_null())
             .map(|id| cell(&id))
-            .or_else(|| usual_tenant.clone());
+            .or_else(|| default_tenant.clone());
         if let Some(secret) = row.remove("signing_secret").filter(|secret| !secret.is_null()) {
             row.insert("secret".into(), secret);
         }
         let (client, row) = (client.acting_for(tenant.as_deref()), Value::from(row));
         ensure!(
             seen.insert((tenant.clone(), identity(&row, !row["id"].is_null()).to_string())),
-            "`id`: an earlier row has it too or, with no id, has this URL, name and events; tell them apart"
+            "`id`: an earlier row has the same id or, with no id, the same URL, name and events; make them distinct"
         );
         if !unmatched.contains_key(&tenant) {
             unmatched.insert(tenant.clone(), client.list("/webhooks", "", usize::MAX).await?);
         }
         let has_id = !row["id"].is_null();
         let known = unmatched.entry(tenant).or_default();
-        if let Some(place) =
+        if let Some(position) =
             known.iter().position(|webhook| identity(webhook, has_id) == identity(&row, has_id))
         {
             return Ok(
-                json!({"outcome": "there already and left alone", "id": known.swap_remove(place)["id"]}),
+                json!({"outcome": "there already and left alone", "id": known.swap_remove(position)["id"]}),
             );
         }
         let webhook = client.call(Method::POST, &format!("/webhooks?dry_run={dry_run}"), &row).await?;
@@ -150,7 +148,7 @@ pub async fn webhooks(
     .await
 }
 
-/// What tells a row or a webhook from its tenant's others.
+/// The value that distinguishes a row or a webhook from the tenant's other webhooks.
 fn identity(fields: &Value, by_id: bool) -> Value {
     if by_id {
         return fields["id"].clone();

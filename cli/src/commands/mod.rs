@@ -1,4 +1,4 @@
-//! One module for each command.
+//! The command line: its definition, and one module for each command.
 
 mod cost;
 mod deliveries;
@@ -19,9 +19,9 @@ use clap::error::ErrorKind;
 use clap::parser::ValueSource;
 use clap::{Arg, ArgAction, ArgMatches, Command, CommandFactory, FromArgMatches, Id, Parser, Subcommand};
 
-use crate::output::{note, say};
+use crate::output::{print_line, print_note};
 
-/// Sends your webhooks, and keeps the contract that you have already published
+/// Sends your webhooks in the format that you have already published
 #[derive(Parser)]
 #[command(
     name = "hookwright",
@@ -30,8 +30,8 @@ use crate::output::{note, say};
     after_help = "\
 Start with `hookwright dev`. Every flag has an environment variable: --allow-http is HOOKWRIGHT_ALLOW_HTTP.
 
-Exit codes: 0 done; 1 refused, or a check failed; 2 wrong usage; 3 the key is wrong or may not do this; \
-4 not found; 5 the server did not answer, or failed."
+Exit codes: 0 success; 1 the request was rejected or a check failed; 2 invalid usage; 3 the key is wrong or \
+lacks permission; 4 not found; 5 the server did not respond or had an internal error."
 )]
 pub struct Cli {
     #[command(subcommand)]
@@ -60,7 +60,7 @@ enum Commands {
 impl Cli {
     pub fn from_arguments() -> Result<Self, clap::Error> {
         let matches = definition().try_get_matches()?;
-        note_stored_variables(&matches);
+        report_stored_variables(&matches);
         let cli = Self::from_arg_matches(&matches)?;
         if let (Commands::Webhooks(command), Some((_, group))) = (&cli.command, matches.subcommand())
             && group.value_source("url") == Some(ValueSource::CommandLine)
@@ -90,7 +90,7 @@ impl Cli {
             Commands::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut definition(), "hookwright", &mut script);
-                say(String::from_utf8_lossy(&script));
+                print_line(String::from_utf8_lossy(&script));
                 Ok(())
             }
         }
@@ -102,8 +102,9 @@ pub fn definition() -> Command {
     with_variables(Cli::command())
 }
 
-/// A variable that was exported for one command can reach another, and change what that stores.
-fn note_stored_variables(matches: &ArgMatches) {
+/// Reports stored fields that came from the environment, since a variable exported for one command also affects
+/// others.
+fn report_stored_variables(matches: &ArgMatches) {
     let Some(("tenants" | "webhooks", group)) = matches.subcommand() else { return };
     let Some((_, action)) = group.subcommand() else { return };
     let is_stored = |id: &&str| !["url", "key", "tenant", "json", "ca_file"].contains(id);
@@ -114,7 +115,7 @@ fn note_stored_variables(matches: &ArgMatches) {
         .filter(|id| action.value_source(id) == Some(ValueSource::EnvVariable))
     {
         if id.starts_with(char::is_lowercase) {
-            note(format!("Using HOOKWRIGHT_{} from the environment.", id.to_uppercase()));
+            print_note(format!("Using HOOKWRIGHT_{} from the environment.", id.to_uppercase()));
         }
     }
 }
@@ -137,7 +138,7 @@ fn with_variables(command: Command) -> Command {
 #[cfg(test)]
 mod tests {
     #[test]
-    fn every_command_is_sound_and_has_an_example() {
+    fn every_command_is_valid_and_has_an_example() {
         super::definition().debug_assert();
         for command in super::definition().get_subcommands() {
             let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();

@@ -1,3 +1,5 @@
+//! The `profile` command, and the lookup of a profile by name or file that other commands share.
+
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -8,11 +10,11 @@ use hookwright_model::{Profile, ProfileName};
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::client::{Connection, encoded};
+use crate::client::{Connection, percent_encode};
 use crate::input;
-use crate::output::{Format, cell, good, note, say};
+use crate::output::{Format, cell, good, print_line, print_note};
 
-/// Work with profiles: the contracts that receivers see
+/// Manage profiles, which define the requests that receivers get
 #[derive(clap::Args)]
 #[command(
     alias = "profiles",
@@ -37,23 +39,23 @@ pub struct Profiles {
 enum Action {
     /// List the presets and, with a key, your own profiles
     List,
-    /// Print a profile as it was written; with --json, every setting that it ends up with
+    /// Print a profile's source; with --json, print all of its resolved settings
     Show { name: String },
-    /// Check a file, and show a request that it would make
+    /// Validate a profile file, and show a sample request
     Check { file: PathBuf },
-    /// Create or replace a profile on the server; deliveries under way keep the revision that they have
+    /// Create or replace a profile on the server; deliveries in progress keep their current revision
     Apply {
         file: PathBuf,
-        /// Its name [default: the file's]
+        /// The profile's name [default: the file name without its extension]
         #[arg(long)]
         name: Option<String>,
     },
-    /// Print the page to hand to your customers, in Markdown
+    /// Print documentation for your customers, in Markdown
     Docs {
         /// A profile's name, or a file
         name: String,
     },
-    /// Delete a profile that nothing uses
+    /// Delete an unused profile
     Delete { name: String },
 }
 
@@ -72,21 +74,25 @@ impl Profiles {
                     Some(preset) => preset.source().text,
                     None => stored(&name, connection).await?["source"].as_str().unwrap_or_default().into(),
                 };
-                say(text.trim_end());
+                print_line(text.trim_end());
             }
             Action::Check { file } => {
                 let profile = from_file(&file, connection).await?;
                 let event_type =
                     profile.catalogue.first().map_or(&profile.settings.test_event, |entry| &entry.name);
                 let sample = profile.sample(event_type, profile.example(event_type));
-                note(format!(
+                print_note(format!(
                     "{} A request would look like this:\n",
-                    good(format!("✓ {} is sound.", file.display()))
+                    good(format!("✓ {} is valid.", file.display()))
                 ));
                 let headers: String =
                     sample.headers.iter().map(|(name, value)| format!("{name}: {value}\n")).collect();
                 let json = json!({"headers": Value::from_iter(sample.headers), "body": sample.body});
-                say(if format.json { format!("{json:#}") } else { format!("{headers}\n{}", sample.body) });
+                print_line(if format.json {
+                    format!("{json:#}")
+                } else {
+                    format!("{headers}\n{}", sample.body)
+                });
             }
             Action::Apply { file, name } => {
                 let name =
@@ -101,19 +107,19 @@ impl Profiles {
                     .send(request.body(source.text))
                     .await
                     .with_context(|| file.display().to_string())?;
-                say(if format.json {
+                print_line(if format.json {
                     format!("{applied:#}")
                 } else {
                     format!("`{name}` is at revision {}.", cell(&applied["revision"]))
                 });
             }
-            Action::Docs { name } => say(find(&name, connection).await?.guide().trim_end()),
+            Action::Docs { name } => print_line(find(&name, connection).await?.guide().trim_end()),
             Action::Delete { name } => {
                 connection
                     .client()?
-                    .call(Method::DELETE, &format!("/profiles/{}", encoded(&name)), &json!({}))
+                    .call(Method::DELETE, &format!("/profiles/{}", percent_encode(&name)), &json!({}))
                     .await?;
-                note("Deleted.");
+                print_note("Deleted.");
             }
         }
         Ok(())
@@ -129,7 +135,7 @@ async fn list(connection: &Connection) -> Result<Vec<Value>> {
     Ok(presets().iter().map(|preset| entry(&preset.name, &preset.profile().settings.description)).collect())
 }
 
-/// A preset, a file, or one of the server's.
+/// Loads a profile. `name` can be a preset, a profile on the server or a file.
 pub async fn find(name: &str, connection: &Connection) -> Result<Arc<Profile>> {
     match name.parse::<ProfileName>() {
         Ok(name) => named(&name, connection).await,
@@ -152,7 +158,7 @@ async fn stored(name: &str, connection: &Connection) -> Result<Value> {
         let advice = suggest(name, presets().iter().map(|preset| preset.name.as_str()));
         bail!("`{name}` is not a preset; {advice} (for a profile of your own, give --key)");
     }
-    Ok(connection.client()?.get(&format!("/profiles/{}", encoded(name))).await?)
+    Ok(connection.client()?.get(&format!("/profiles/{}", percent_encode(name))).await?)
 }
 
 fn read(file: &Path) -> Result<Source> {

@@ -1,3 +1,5 @@
+//! The `send` command, which publishes one event or a file of events.
+
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
@@ -9,10 +11,10 @@ use reqwest::Method;
 use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Value, json};
 
-use super::send_batches::{Sending, Tally};
-use crate::client::{Client, Connection, given};
+use super::send_batches::{BatchSender, Counts};
+use crate::client::{Client, Connection, json_object};
 use crate::input;
-use crate::output::{Format, cell, say};
+use crate::output::{Format, cell, print_line};
 
 /// Publish one event, or a JSON Lines file of them
 #[derive(clap::Args)]
@@ -21,26 +23,26 @@ use crate::output::{Format, cell, say};
   hookwright send --tenant acme invoice.paid @invoice.json
   hookwright send --file events.jsonl
 
-Each line of a file is an event as POST /events takes it. Sending a file again is safe: a line with no
-idempotency_key gets one from its text, so a line that was sent before, from any file, is not sent twice.
-To send the same lines anew, give another --idempotency-key."#)]
+Each line of a file is an event in the format of POST /events. BatchSender a file again is safe: a line without an
+idempotency_key gets one derived from its text, so a line that was already sent, from any file, is not sent
+twice. To send the same lines as new events, pass a different --idempotency-key."#)]
 pub struct Publish {
     /// The event's type
     #[arg(required_unless_present = "file", conflicts_with = "file")]
     r#type: Option<String>,
-    /// Its data: JSON, @FILE, or - for standard input
+    /// The event's data: JSON, @FILE, or - for standard input
     #[arg(default_value = "{}")]
     data: String,
     /// A JSON Lines file of events, or - for standard input
     #[arg(long, short)]
     file: Option<PathBuf>,
-    /// The tenant; in a file, of the lines that name none
+    /// The tenant; with --file, the default for lines that do not name one
     #[arg(long, short, required_unless_present = "file")]
     tenant: Option<String>,
     /// An attribute of the event (repeatable)
     #[arg(long, value_name = "NAME=VALUE", value_parser = input::attribute, conflicts_with = "file")]
     attribute: Vec<(String, String)>,
-    /// The event's idempotency key; for a file, a label that goes into each line's
+    /// The event's idempotency key; with --file, a label that is mixed into each line's key
     #[arg(long, value_name = "KEY")]
     idempotency_key: Option<String>,
     #[command(flatten)]
@@ -64,7 +66,7 @@ impl Publish {
             None => self.data.clone(),
         };
         let data: &RawValue = serde_json::from_str(&data).context("the data is not JSON")?;
-        let rest = given([
+        let rest = json_object([
             ("type", self.r#type.clone().map(Value::from)),
             ("attributes", input::object(&self.attribute)),
             ("idempotency_key", self.idempotency_key.clone().map(Value::from)),
@@ -73,11 +75,11 @@ impl Publish {
         let event = client.send(client.request(Method::POST, "/events").body(body)).await?;
         match event["deliveries"].as_array().map_or(0, Vec::len) {
             _ if self.format.json => self.format.record(&event),
-            0 => say(format!(
-                "Published {}. It goes nowhere: no webhook's events and filter match it, or the plan has no webhooks.",
+            0 => print_line(format!(
+                "Published {}. It has no deliveries: no webhook's events and filter match it, or the plan has no webhooks.",
                 cell(&event["id"])
             )),
-            count => say(format!(
+            count => print_line(format!(
                 "Published {} to {count} webhook{}.",
                 cell(&event["id"]),
                 if count == 1 { "" } else { "s" }
@@ -90,13 +92,13 @@ impl Publish {
         let text = input::text(path)?;
         let bar = ProgressBar::new(input::numbered_lines(&text).count() as u64)
             .with_style(ProgressStyle::with_template("{wide_bar} {pos}/{len} events, {eta} left")?);
-        let (mut sending, mut seen) = (Sending { client, bar, tally: Tally::default() }, HashMap::new());
+        let (mut sender, mut seen) = (BatchSender { client, bar, counts: Counts::default() }, HashMap::new());
         let (mut batch, mut bytes) = (Vec::new(), 0);
         for (number, line) in input::numbered_lines(&text) {
-            let event = match self.keyed(line, &mut seen) {
+            let event = match self.with_idempotency_key(line, &mut seen) {
                 Ok(event) => event,
                 Err(error) => {
-                    sending.refuse(
+                    sender.refuse(
                         number,
                         &format!("this is not a JSON object ({error}); put one on each line"),
                     );
@@ -104,27 +106,30 @@ impl Publish {
                 }
             };
             if batch.len() == limits::BATCH_EVENTS || bytes + event.len() > limits::REQUEST_BYTES / 2 {
-                sending.send(&std::mem::take(&mut batch)).await?;
+                sender.send(&std::mem::take(&mut batch)).await?;
                 bytes = 0;
             }
             bytes += event.len();
             batch.push((number, event));
         }
-        sending.send(&batch).await?;
-        sending.bar.finish_and_clear();
-        let Tally { published, sent_before, refused } = sending.tally;
+        sender.send(&batch).await?;
+        sender.bar.finish_and_clear();
+        let Counts { published, sent_before, refused } = sender.counts;
         match self.format.json {
-            true => say(json!(sending.tally)),
-            false => say(format!("{published} published, {sent_before} sent before, {refused} refused.")),
+            true => print_line(json!(sender.counts)),
+            false => {
+                print_line(format!("{published} published, {sent_before} sent before, {refused} refused."))
+            }
         };
         if refused > 0 {
-            bail!("some lines were refused; mend them and send the file again");
+            bail!("some lines were refused; fix them and send the file again");
         }
         Ok(())
     }
 
-    /// The line, with an idempotency key. Equal lines are separate events, so `seen` counts them.
-    fn keyed(&self, line: &str, seen: &mut HashMap<Uid, u64>) -> serde_json::Result<String> {
+    /// Adds an idempotency key to the line if it has none. Identical lines are separate events, so `seen` counts
+    /// them.
+    fn with_idempotency_key(&self, line: &str, seen: &mut HashMap<Uid, u64>) -> serde_json::Result<String> {
         let mut fields: IndexMap<String, &RawValue> = serde_json::from_str(line)?;
         let digest =
             Uid::derived(&[self.idempotency_key.as_deref().unwrap_or_default().as_bytes(), line.as_bytes()]);

@@ -1,34 +1,34 @@
-//! Publishing the lines of a file in batches, and counting what became of each line.
+//! Publishing the lines of a file in batches, and counting the outcomes.
 
 use anyhow::{Context, Result};
 use indicatif::ProgressBar;
 use reqwest::{Method, StatusCode};
 use serde_json::Value;
 
-use crate::client::{Client, Failure, TRIES, back_off};
-use crate::output::{cell, complain};
+use crate::client::{Client, Failure, MAX_TRIES, back_off};
+use crate::output::{cell, print_error};
 
 /// A line's number, and its event as JSON.
 type Line = (usize, String);
 
 #[derive(Default, serde::Serialize)]
-pub struct Tally {
+pub struct Counts {
     pub published: usize,
     pub sent_before: usize,
     pub refused: usize,
 }
 
-pub struct Sending<'a> {
+pub struct BatchSender<'a> {
     pub client: &'a Client,
     pub bar: ProgressBar,
-    pub tally: Tally,
+    pub counts: Counts,
 }
 
-impl Sending<'_> {
+impl BatchSender<'_> {
     pub fn refuse(&mut self, line: usize, cause: &str) {
-        self.bar.suspend(|| complain(&format!("line {line}: {cause}")));
+        self.bar.suspend(|| print_error(&format!("line {line}: {cause}")));
         self.bar.inc(1);
-        self.tally.refused += 1;
+        self.counts.refused += 1;
     }
 
     /// Returns once every line is published or refused, so a later batch never overtakes this one.
@@ -42,10 +42,11 @@ impl Sending<'_> {
             match self.post(&part).await {
                 Ok(response) => {
                     let deferred = self.count_results(&part, &response["results"]);
-                    // A request in which any line was settled made progress, and uses up no try.
+                    // If any line was published or refused, the request made progress and does not count as a failed
+                    // try.
                     if deferred.len() == part.len() {
                         failed_tries += 1;
-                        if failed_tries == TRIES {
+                        if failed_tries == MAX_TRIES {
                             let cause = cell(&response["results"][0]["error"]["detail"]);
                             return Err(Failure::new(StatusCode::SERVICE_UNAVAILABLE, cause))
                                 .context(stopped());
@@ -56,7 +57,7 @@ impl Sending<'_> {
                     }
                     parts.push(deferred);
                 }
-                // The server refuses a batch that would make too many deliveries, so it goes in halves.
+                // The server refuses a batch that would create too many deliveries, so the batch is split in half.
                 Err(failure) if failure.field.as_deref() == Some("events") && part.len() > 1 => {
                     let (first, second) = part.split_at(part.len() / 2);
                     parts.extend([second.to_vec(), first.to_vec()]);
@@ -73,7 +74,7 @@ impl Sending<'_> {
     async fn post(&self, lines: &[&Line]) -> Result<Value, Failure> {
         let events: Vec<_> = lines.iter().map(|(_, event)| event.as_str()).collect();
         let body = format!("{{\"events\":[{}]}}", events.join(","));
-        self.client.insist(self.client.request(Method::POST, "/events/batch").body(body)).await
+        self.client.send_with_retries(self.client.request(Method::POST, "/events/batch").body(body)).await
     }
 
     /// Returns the lines that the server asked to have sent again, in their order.
@@ -92,9 +93,9 @@ impl Sending<'_> {
 
     fn count_accepted(&mut self, is_repeat: bool) {
         if is_repeat {
-            self.tally.sent_before += 1;
+            self.counts.sent_before += 1;
         } else {
-            self.tally.published += 1;
+            self.counts.published += 1;
         }
         self.bar.inc(1);
     }

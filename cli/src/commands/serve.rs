@@ -1,10 +1,12 @@
+//! The `serve` command, which runs Hookwright as a single process.
+
 use std::path::PathBuf;
 
 use anyhow::Result;
 use hookwright_embedded::Folder;
 
-use crate::output::{say, strong};
-use crate::server::{Options, Server, Signals, USUAL_ADDRESS, bind};
+use crate::output::{print_line, strong};
+use crate::server::{DEFAULT_ADDRESS, Options, Server, Signals, bind};
 
 /// Run Hookwright in this process, with its data in a folder
 #[derive(clap::Args)]
@@ -12,10 +14,10 @@ use crate::server::{Options, Server, Signals, USUAL_ADDRESS, bind};
   hookwright serve --data /var/lib/hookwright
   hookwright serve --allow-http --allow-network 10.1.0.0/16")]
 pub struct Serve {
-    /// The address to answer on
-    #[arg(long, value_name = "ADDRESS", default_value = USUAL_ADDRESS)]
+    /// The address to listen on
+    #[arg(long, value_name = "ADDRESS", default_value = DEFAULT_ADDRESS)]
     listen: String,
-    /// The data folder; it is made if it is missing
+    /// The data folder, which is created if it does not exist
     #[arg(long, value_name = "DIR", default_value = "hookwright-data")]
     data: PathBuf,
     #[command(flatten)]
@@ -27,14 +29,14 @@ impl Serve {
         let server =
             Server::start(Folder::open(&self.data)?, bind(&self.listen).await?, &self.options).await?;
         let signals = Signals::catch()?;
-        if let Some(path) = &server.new_key_at {
-            say(format!(
-                "Admin key: {}\nIt is shown only now, and is kept in {}",
+        if let Some(path) = &server.new_key_path {
+            print_line(format!(
+                "Admin key: {}\nIt is shown only once, and is stored in {}",
                 strong(&server.admin_key),
                 path.display()
             ));
         }
-        say(format!("Listening on http://{}", server.address));
+        print_line(format!("Listening on http://{}", server.address));
         server.run(signals).await;
         Ok(())
     }

@@ -1,3 +1,5 @@
+//! The `tenants` command, which manages tenants, their keys and their portal links.
+
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -5,9 +7,9 @@ use reqwest::Method;
 use serde_json::{Value, json};
 
 use super::import;
-use crate::client::{Connection, encoded, given};
+use crate::client::{Connection, json_object, percent_encode};
 use crate::input;
-use crate::output::{Format, cell, note, say};
+use crate::output::{Format, cell, print_line, print_note};
 
 /// Manage tenants, their keys and their portal links
 #[derive(clap::Args)]
@@ -27,11 +29,11 @@ pub struct Tenants {
 
 #[derive(clap::Subcommand)]
 enum Action {
-    /// Create a tenant, or change the fields that are given
+    /// Create a tenant, or update it if it exists
     Create(Fields),
-    /// Change the fields that are given, of a tenant that exists
+    /// Update the given fields of an existing tenant
     Update(Fields),
-    /// Create or change tenants from CSV or JSON Lines: id, name, profile, attributes, webhooks_enabled, max_webhooks
+    /// Create or update tenants from CSV or JSON Lines: id, name, profile, attributes, webhooks_enabled, max_webhooks
     Import { file: PathBuf },
     /// List the tenants, newest first
     List,
@@ -39,10 +41,10 @@ enum Action {
     Show { id: String },
     /// Delete a tenant, and erase all of its data
     Delete { id: String },
-    /// Make a key that acts for a tenant alone
+    /// Create an API key that is limited to one tenant
     CreateKey {
         id: String,
-        /// What it is for
+        /// A name that says what the key is for
         #[arg(long)]
         name: Option<String>,
     },
@@ -57,19 +59,19 @@ enum Action {
 #[derive(clap::Args)]
 struct Fields {
     id: String,
-    /// Its name, for people
+    /// The tenant's display name
     #[arg(long)]
     name: Option<String>,
-    /// The contract that its receivers see
+    /// The profile that defines the requests its receivers get
     #[arg(long)]
     profile: Option<String>,
-    /// A value for the profile to use (repeatable); they replace the earlier ones
+    /// An attribute for the profile to use (repeatable); replaces all existing attributes
     #[arg(long, value_name = "NAME=VALUE", value_parser = input::attribute)]
     attribute: Vec<(String, String)>,
-    /// Whether its plan has webhooks
+    /// Whether the tenant's plan includes webhooks
     #[arg(long, value_name = "BOOL")]
     webhooks_enabled: Option<bool>,
-    /// The most active webhooks, in place of the profile's limit
+    /// Maximum number of active webhooks; overrides the profile's limit
     #[arg(long, value_name = "COUNT")]
     max_webhooks: Option<u32>,
 }
@@ -77,14 +79,14 @@ struct Fields {
 impl Tenants {
     pub async fn run(self) -> Result<()> {
         let (client, format) = (self.connection.client()?, self.format);
-        let path = |id: &str| format!("/tenants/{}", encoded(id));
+        let path = |id: &str| format!("/tenants/{}", percent_encode(id));
         if let Action::Update(Fields { id, .. }) = &self.action {
             client.get(&path(id)).await?;
         }
         match self.action {
             Action::Create(fields) | Action::Update(fields) => {
                 let Fields { id, name, profile, attribute, webhooks_enabled, max_webhooks } = fields;
-                let fields = given([
+                let fields = json_object([
                     ("name", name.map(Value::from)),
                     ("profile", profile.map(Value::from)),
                     ("attributes", input::object(&attribute)),
@@ -97,12 +99,12 @@ impl Tenants {
             Action::List => format.list(
                 &client.list("/tenants", "", usize::MAX).await?,
                 &["id", "name", "profile", "webhooks_enabled", "created_at"],
-                "No tenants yet. Make one with `hookwright tenants create ID`.",
+                "No tenants yet. Create one with `hookwright tenants create ID`.",
             ),
             Action::Show { id } => format.record(&client.get(&path(&id)).await?),
             Action::Delete { id } => {
                 client.call(Method::DELETE, &path(&id), &json!({})).await?;
-                note("Deleted.");
+                print_note("Deleted.");
             }
             Action::CreateKey { id, name } => {
                 format.record(
@@ -110,23 +112,27 @@ impl Tenants {
                         .call(Method::POST, &format!("{}/keys", path(&id)), &json!({"name": name}))
                         .await?,
                 );
-                note("The key is shown only now.");
+                print_note("The key is shown only once.");
             }
             Action::Keys { id } => format.list(
                 &client.list(&format!("{}/keys", path(&id)), "", usize::MAX).await?,
                 &["id", "name", "created_at"],
-                "No keys yet. Make one with `hookwright tenants create-key ID`.",
+                "No keys yet. Create one with `hookwright tenants create-key ID`.",
             ),
             Action::RevokeKey { id, key_id } => {
                 client
-                    .call(Method::DELETE, &format!("{}/keys/{}", path(&id), encoded(&key_id)), &json!({}))
+                    .call(
+                        Method::DELETE,
+                        &format!("{}/keys/{}", path(&id), percent_encode(&key_id)),
+                        &json!({}),
+                    )
                     .await?;
-                note("Revoked.");
+                print_note("Revoked.");
             }
             Action::Portal { id } => {
                 let session =
                     client.call(Method::POST, &format!("{}/portal-sessions", path(&id)), &json!({})).await?;
-                say(if format.json { format!("{session:#}") } else { cell(&session["url"]) });
+                print_line(if format.json { format!("{session:#}") } else { cell(&session["url"]) });
             }
         }
         Ok(())

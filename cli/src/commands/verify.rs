@@ -1,3 +1,5 @@
+//! The `verify` command, which checks the signature of a captured request.
+
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
@@ -8,10 +10,10 @@ use serde_json::Value;
 use super::profile::find;
 use crate::client::Connection;
 use crate::input;
-use crate::output::{good, say};
-use crate::receiver::{Arrival, now};
+use crate::output::{good, print_line};
+use crate::receiver::{ReceivedRequest, now};
 
-/// Check a captured request against a profile and a secret, and say why it fails
+/// Verify a captured request's signature, and explain any failure
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   hookwright verify request.txt --secret whsec_…
@@ -30,7 +32,7 @@ pub struct Verify {
     /// A header of the request (repeatable)
     #[arg(long, short = 'H', value_name = "'NAME: VALUE'", value_parser = input::header)]
     header: Vec<(String, String)>,
-    /// Check the timestamp's age too, as of this time: RFC 3339, or `now`
+    /// Also check the timestamp's age, as of this time: RFC 3339, or `now`
     #[arg(long, value_name = "TIME", value_parser = |text: &str| if text == "now" { Ok(now()) } else { text.parse::<Time>() })]
     at: Option<Time>,
     #[command(flatten)]
@@ -40,28 +42,28 @@ pub struct Verify {
 impl Verify {
     pub async fn run(self) -> Result<()> {
         let (profile, bytes) = (find(&self.profile, &self.connection).await?, input::bytes(&self.file)?);
-        let mut arrival = match self.header.is_empty() {
-            true => captured(&text::decode(&bytes).with_context(|| self.file.display().to_string())?)?,
-            false => Arrival { line: String::new(), headers: self.header, body: bytes },
+        let mut received = match self.header.is_empty() {
+            true => parse_captured(&text::decode(&bytes).with_context(|| self.file.display().to_string())?)?,
+            false => ReceivedRequest { line: String::new(), headers: self.header, body: bytes },
         };
-        let verify = |arrival: &Arrival| arrival.verify(&profile, self.secret.trim(), self.at);
-        let Err(rejection) = verify(&arrival) else {
-            say(format!(
+        let verify = |received: &ReceivedRequest| received.verify(&profile, self.secret.trim(), self.at);
+        let Err(rejection) = verify(&received) else {
+            print_line(format!(
                 "{}{}",
                 good("✓ The signature is right."),
                 if self.at.is_some() { "" } else { " Its age was not checked: see --at." }
             ));
             return Ok(());
         };
-        // The usual ways in which saving a body changes it.
-        let body = text::decode(&arrival.body).unwrap_or_default().into_owned();
-        for (mended, change) in [
+        // Saving a body to a file often changes it in one of these ways.
+        let body = text::decode(&received.body).unwrap_or_default().into_owned();
+        for (restored, change) in [
             (body.clone(), "a byte-order mark or another encoding"),
             (body.trim().into(), "white space or a line break at its end"),
             (body.trim().replace("\r\n", "\n"), "CRLF line ends"),
         ] {
-            arrival.body = mended.into();
-            if rejection == Rejection::Mismatch && verify(&arrival).is_ok() {
+            received.body = restored.into();
+            if rejection == Rejection::Mismatch && verify(&received).is_ok() {
                 bail!(
                     "the signature does not match, because the body has gained {change}; verify the bytes as they arrived"
                 );
@@ -71,10 +73,11 @@ impl Verify {
     }
 }
 
-fn captured(text: &str) -> Result<Arrival> {
+fn parse_captured(text: &str) -> Result<ReceivedRequest> {
     if let Ok(json) = serde_json::from_str::<Value>(text) {
         let request = if json["request"].is_object() { &json["request"] } else { &json };
-        return Arrival::of_json(request).context("this is a body with no headers; give them with -H");
+        return ReceivedRequest::from_json(request)
+            .context("this is a body with no headers; give them with -H");
     }
     let text = text.trim_start();
     let split = ["\r\n\r\n", "\n\n"]
@@ -93,5 +96,5 @@ fn captured(text: &str) -> Result<Arrival> {
     {
         body = whole;
     }
-    Ok(Arrival { line: String::new(), headers, body: body.into() })
+    Ok(ReceivedRequest { line: String::new(), headers, body: body.into() })
 }

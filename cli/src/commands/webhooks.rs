@@ -1,3 +1,5 @@
+//! The `webhooks` command, which manages a tenant's webhooks.
+
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
@@ -5,21 +7,21 @@ use reqwest::Method;
 use serde_json::{Value, json};
 
 use super::{deliveries, import};
-use crate::client::{Connection, encoded, given};
+use crate::client::{Connection, json_object, webhook_path};
 use crate::input;
-use crate::output::{Format, note};
+use crate::output::{Format, print_note};
 
 /// Manage a tenant's webhooks
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  hookwright webhooks create --tenant acme https://example.com/hooks --events 'invoice.*'
+  hookwright webhooks create --tenant acme https://example.com/webhooks --events 'invoice.*'
   hookwright webhooks test --tenant acme wh_…
   hookwright webhooks update --tenant acme wh_… --enabled true
   hookwright webhooks import subscriptions.csv --dry-run")]
 pub struct Webhooks {
     #[command(subcommand)]
     action: Action,
-    /// The tenant to act for; a tenant's key needs none
+    /// The tenant to act for (not needed with a tenant key)
     #[arg(long, short, global = true)]
     tenant: Option<String>,
     #[command(flatten)]
@@ -37,16 +39,16 @@ enum Action {
         /// The URL to deliver to, as a flag
         #[arg(long = "endpoint", value_name = "URL", conflicts_with = "endpoint")]
         endpoint_flag: Option<String>,
-        /// Its id, in place of a generated one
+        /// An id to use instead of a generated one
         #[arg(long)]
         id: Option<String>,
-        /// Its secret, in place of a generated one
+        /// A signing secret to use instead of a generated one
         #[arg(long)]
         secret: Option<String>,
         #[command(flatten)]
         fields: Fields,
     },
-    /// Move existing subscriptions in, with their ids and secrets, from CSV or JSON Lines
+    /// Import existing subscriptions, with their ids and secrets, from CSV or JSON Lines
     #[command(
         after_help = "The columns are a webhook's fields: url, and any of tenant_id, id, secret, name, events, \
         enabled, headers, profile and the rest. Running it again is safe: a row is left alone if its id exists or, \
@@ -54,7 +56,7 @@ enum Action {
     )]
     Import {
         file: PathBuf,
-        /// Check each row against the server, and create nothing
+        /// Validate each row on the server without creating anything
         #[arg(long)]
         dry_run: bool,
     },
@@ -62,13 +64,13 @@ enum Action {
     List,
     /// Show a webhook
     Show { id: String },
-    /// Change the fields that are given
+    /// Update the given fields of a webhook
     Update {
         id: String,
         /// The URL to deliver to
         #[arg(long, value_name = "URL")]
         endpoint: Option<String>,
-        /// Put a field back to its default (repeatable)
+        /// Reset a field to its default (repeatable)
         #[arg(long, value_name = "FIELD", value_delimiter = ',')]
         clear: Vec<String>,
         #[command(flatten)]
@@ -76,22 +78,22 @@ enum Action {
     },
     /// Delete a webhook and its log
     Delete { id: String },
-    /// Send a test event, and show the answer
+    /// Send a test event, and show the response
     Test {
         id: String,
-        /// A type to send with its example
+        /// An event type to send with its example data
         #[arg(long)]
         r#type: Option<String>,
     },
-    /// Show a webhook's secret, where the profile allows it
+    /// Show a webhook's secret, if the profile allows it
     Secret { id: String },
     /// Give a webhook a new secret
     RotateSecret {
         id: String,
-        /// The new secret, in place of a generated one
+        /// A new secret to use instead of a generated one
         #[arg(long)]
         new_secret: Option<String>,
-        /// How long the old secret signs too, such as 24h or 0s
+        /// How long requests are also signed with the old secret, such as 24h or 0s
         #[arg(long, value_name = "DURATION")]
         overlap: Option<String>,
     },
@@ -99,41 +101,41 @@ enum Action {
 
 #[derive(clap::Args, Default, PartialEq)]
 struct Fields {
-    /// Its name, for people
+    /// The webhook's display name
     #[arg(long)]
     name: Option<String>,
-    /// The types that it gets, apart by commas; 'invoice.*' matches a prefix [default: all]
+    /// Comma-separated event types to receive; 'invoice.*' matches a prefix [default: all]
     #[arg(long, value_name = "TYPES", value_delimiter = ',')]
     events: Option<Vec<String>>,
-    /// Whether it gets events; while it does not, they are held
+    /// Whether the webhook is enabled; while it is disabled, its deliveries are held
     #[arg(long, value_name = "BOOL")]
     enabled: Option<bool>,
-    /// A header to send (repeatable); they replace the earlier ones
+    /// A header to send (repeatable); replaces all existing headers
     #[arg(long, value_name = "'NAME: VALUE'", value_parser = input::header)]
     header: Vec<(String, String)>,
-    /// A profile in place of the tenant's
+    /// A profile that overrides the tenant's
     #[arg(long)]
     profile: Option<String>,
-    /// Add the Standard Webhooks headers too
+    /// Also sign with the Standard Webhooks headers
     #[arg(long, value_parser = ["standard"])]
     also_sign: Option<String>,
-    /// The order in which it gets events
+    /// The order in which events are delivered
     #[arg(long, value_parser = ["none", "first_attempt", "strict"])]
     ordering: Option<String>,
-    /// The most requests a second
+    /// Maximum requests per second
     #[arg(long, value_name = "COUNT")]
     rate_limit: Option<u32>,
     /// An EventBridge pattern, such as '{"data": {"amount": [{"numeric": [">=", 100]}]}}'
     #[arg(long, value_name = "JSON", value_parser = |text: &str| serde_json::from_str::<Value>(text))]
     filter: Option<Value>,
-    /// With poll it has no URL, and deliveries wait in its inbox
+    /// With poll, the webhook has no URL and its deliveries wait in its inbox
     #[arg(long, value_parser = ["push", "poll"])]
     mode: Option<String>,
 }
 
 impl Fields {
     fn json(self, endpoint: Option<String>, id: Option<String>, secret: Option<String>) -> Value {
-        given([
+        json_object([
             ("id", id.map(Value::from)),
             ("secret", secret.map(Value::from)),
             ("url", endpoint.map(Value::from)),
@@ -149,10 +151,6 @@ impl Fields {
             ("mode", self.mode.map(Value::from)),
         ])
     }
-}
-
-pub fn path(webhook: &str) -> String {
-    format!("/webhooks/{}", encoded(webhook))
 }
 
 impl Webhooks {
@@ -186,31 +184,35 @@ impl Webhooks {
             Action::List => format.list(
                 &client.list("/webhooks", "", usize::MAX).await?,
                 &["id", "name", "url", "events", "enabled", "failing_since"],
-                "No webhooks yet. Make one with `hookwright webhooks create URL`.",
+                "No webhooks yet. Create one with `hookwright webhooks create URL`.",
             ),
-            Action::Show { id } => format.record(&client.get(&path(&id)).await?),
+            Action::Show { id } => format.record(&client.get(&webhook_path(&id)).await?),
             Action::Update { id, endpoint, clear, fields } => {
                 let mut fields = fields.json(endpoint, None, None);
                 clear.iter().for_each(|field| fields[field.replace('-', "_")] = Value::Null);
-                format.record(&client.call(Method::PATCH, &path(&id), &fields).await?);
+                format.record(&client.call(Method::PATCH, &webhook_path(&id), &fields).await?);
             }
             Action::Delete { id } => {
-                client.call(Method::DELETE, &path(&id), &json!({})).await?;
-                note("Deleted.");
+                client.call(Method::DELETE, &webhook_path(&id), &json!({})).await?;
+                print_note("Deleted.");
             }
             Action::Test { id, r#type } => {
                 let delivery = client
-                    .call(Method::POST, &format!("{}/test", path(&id)), &json!({"type": r#type}))
+                    .call(Method::POST, &format!("{}/test", webhook_path(&id)), &json!({"type": r#type}))
                     .await?;
                 deliveries::show(&delivery, format);
                 let is_in_inbox = delivery["status"] == "pending" && delivery["next_attempt_at"].is_null();
                 ensure!(delivery["status"] == "succeeded" || is_in_inbox, "the test did not succeed");
             }
-            Action::Secret { id } => format.record(&client.get(&format!("{}/secret", path(&id))).await?),
+            Action::Secret { id } => {
+                format.record(&client.get(&format!("{}/secret", webhook_path(&id))).await?)
+            }
             Action::RotateSecret { id, new_secret, overlap } => {
                 let rotation = json!({"secret": new_secret, "overlap": overlap});
                 format.record(
-                    &client.call(Method::POST, &format!("{}/rotate-secret", path(&id)), &rotation).await?,
+                    &client
+                        .call(Method::POST, &format!("{}/rotate-secret", webhook_path(&id)), &rotation)
+                        .await?,
                 );
             }
         }

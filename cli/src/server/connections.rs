@@ -1,4 +1,4 @@
-//! Serving HTTP, within bounds on connections and on how long a client may dawdle.
+//! Serving HTTP, with a limit on connections and timeouts for slow clients.
 
 use std::convert::Infallible;
 use std::io;
@@ -21,13 +21,13 @@ use tokio_util::task::TaskTracker;
 use super::occupancy::{Occupancy, Occupant};
 use super::run_to_completion::run_to_completion;
 
-/// For a request's head, and so also for an idle connection.
-const PATIENCE: Duration = Duration::from_secs(15);
+/// The time allowed for a request's headers to arrive. It is also the timeout for an idle connection.
+const HEADER_TIMEOUT: Duration = Duration::from_secs(15);
 const LINGER: Duration = Duration::from_secs(2);
-/// The descriptors that deliveries and the database can need.
-const RESERVED: usize = 780;
-/// The descriptors for connections that are being evicted, or told to come back.
-const CLOSING: usize = 40;
+/// File descriptors reserved for deliveries and the database.
+const RESERVED_DESCRIPTORS: usize = 780;
+/// File descriptors reserved for connections that are being evicted or sent a 503.
+const CLOSING_DESCRIPTORS: usize = 40;
 
 pub async fn bind(address: &str) -> io::Result<TcpListener> {
     let address =
@@ -57,11 +57,11 @@ fn descriptors() -> usize {
 }
 
 pub async fn accept(listener: TcpListener, app: App, stop: CancellationToken) {
-    let capacity = descriptors().saturating_sub(RESERVED + CLOSING).clamp(64, 2048);
+    let capacity = descriptors().saturating_sub(RESERVED_DESCRIPTORS + CLOSING_DESCRIPTORS).clamp(64, 2048);
     let (tasks, mut occupancy) = (TaskTracker::new(), Occupancy::new(capacity));
-    let sockets = Arc::new(Semaphore::new(capacity + CLOSING));
+    let sockets = Arc::new(Semaphore::new(capacity + CLOSING_DESCRIPTORS));
     let accepting = async {
-        // While there is no descriptor to spare, newcomers wait in the kernel's queue.
+        // While no file descriptor is free, new connections wait in the kernel's accept queue.
         while let Ok(socket) = sockets.clone().acquire_owned().await {
             let Ok((stream, _)) = listener.accept().await else {
                 tokio::time::sleep(Duration::from_millis(5)).await;
@@ -84,10 +84,10 @@ pub async fn accept(listener: TcpListener, app: App, stop: CancellationToken) {
     stop.run_until_cancelled(accepting).await;
     drop(listener);
     tasks.close();
-    drop(timeout(PATIENCE * 2, tasks.wait()).await);
+    drop(timeout(HEADER_TIMEOUT * 2, tasks.wait()).await);
 }
 
-/// A connection that there was room for.
+/// A connection that was admitted within the limit.
 struct Admitted {
     occupant: Arc<Occupant>,
     app: App,
@@ -96,7 +96,7 @@ struct Admitted {
 
 impl Admitted {
     async fn respond(&self, mut request: hyper::Request<Body>) -> axum::response::Response {
-        self.occupant.note_request();
+        self.occupant.record_request();
         request.extensions_mut().insert(self.occupant.caller.clone());
         let app = self.app.clone();
         run_to_completion(Box::pin(async move { app.answer(request).await }), &self.tasks).await
@@ -109,18 +109,18 @@ async fn serve(mut stream: TcpStream, admitted: Option<Admitted>, stop: Cancella
     // Ends a connection whose client has stopped reading.
     #[cfg(target_os = "linux")]
     let _ = rustix::net::sockopt::set_tcp_user_timeout(&stream, 30_000);
-    let answer = |request: hyper::Request<_>| async {
+    let handler = |request: hyper::Request<_>| async {
         Ok::<_, Infallible>(match &admitted {
             Some(admitted) => admitted.respond(request.map(Body::new)).await,
             None => App::busy_response(),
         })
     };
     let mut builder = http1::Builder::new();
-    // With `half_close`, a client that leaves does not cut a publish off between its writes.
+    // With `half_close`, a client that disconnects does not interrupt a publish between its writes.
     builder.timer(TokioTimer::new()).half_close(true).max_buf_size(64 << 10).keep_alive(admitted.is_some());
-    builder.header_read_timeout(if admitted.is_some() { PATIENCE } else { Duration::from_millis(250) });
+    builder.header_read_timeout(if admitted.is_some() { HEADER_TIMEOUT } else { Duration::from_millis(250) });
     let outcome = {
-        let mut connection = pin!(builder.serve_connection(TokioIo::new(&mut stream), service_fn(answer)));
+        let mut connection = pin!(builder.serve_connection(TokioIo::new(&mut stream), service_fn(handler)));
         match stop.run_until_cancelled(connection.as_mut()).await {
             Some(outcome) => outcome,
             None => {
@@ -129,7 +129,7 @@ async fn serve(mut stream: TcpStream, admitted: Option<Admitted>, stop: Cancella
             }
         }
     };
-    // Closing with a body unread would reset the connection, and the client would miss our refusal.
+    // Closing with an unread body would reset the connection, and the client would miss our error response.
     if outcome.is_ok() && stream.shutdown().await.is_ok() {
         drop(
             stop.run_until_cancelled(timeout(LINGER, tokio::io::copy(&mut stream, &mut tokio::io::sink())))

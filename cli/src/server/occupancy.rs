@@ -1,4 +1,4 @@
-//! Who holds the server's connections, and which one is closed to make room for a new one.
+//! Tracks who holds the server's connections, and chooses which one to close to make room for a new one.
 //!
 //! A connection belongs to the caller of its latest request. Unidentified connections are one group, and each
 //! tenant is a group. The largest group loses a connection first, and the operator never loses one.
@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
-/// A new connection has this long to show its key, so a flood cannot push a publisher out before it is read.
+/// A new connection has this long to send its key, so a flood cannot evict a publisher before its request is read.
 const GRACE: Duration = Duration::from_millis(100);
 
 pub struct Occupant {
@@ -25,7 +25,7 @@ pub struct Occupant {
 }
 
 impl Occupant {
-    pub fn note_request(&self) {
+    pub fn record_request(&self) {
         *self.last_request_at.lock() = Instant::now();
     }
 }

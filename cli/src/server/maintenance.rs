@@ -1,4 +1,5 @@
-//! What the retry function's rule and DynamoDB's TTL do on AWS.
+//! Background maintenance: running jobs, deleting expired rows and migrating the data folder. On AWS, the retry
+//! function and DynamoDB's TTL do this work.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,25 +11,25 @@ use hookwright_store::{Result, Sealer, Store};
 
 use crate::output;
 
-pub async fn work(retrier: Retrier) {
+pub async fn run_jobs(retrier: Retrier) {
     loop {
         report(retrier.work(Time::MAX).await, "a job failed");
         tokio::time::sleep(Duration::from_secs(1)).await;
     }
 }
 
-pub async fn reap(table: Arc<SqliteTable>, store: Store) {
+pub async fn delete_expired_rows(table: Arc<SqliteTable>, store: Store) {
     loop {
         report(table.expire(&store).await, "expired rows were not deleted");
         tokio::time::sleep(Duration::from_secs(60)).await;
     }
 }
 
-/// Brings a data folder of an earlier format up to date. It continues where it stopped if it was killed.
+/// Migrates a data folder from an earlier format. An interrupted migration resumes where it stopped.
 pub async fn migrate(table: &SqliteTable, store: &Store, sealer: &Sealer) -> Result<()> {
     if store.migration_progress().await?.is_none_or(|progress| !progress.is_done) {
         if !store.tenants(None, 1).await?.is_empty() {
-            output::note("Migrating the data folder to format 2. It is safe to interrupt this.");
+            output::print_note("Migrating the data folder to format 2. It is safe to interrupt this.");
         }
         Migration { store, sealer, overlap: Span::ZERO }.run(Time::MAX).await?;
     }
