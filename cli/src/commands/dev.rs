@@ -147,8 +147,7 @@ async fn subscribe(client: &Client) -> Result<Arc<SampleReceiver>> {
     if client.get("/webhooks/wh_sample").await.is_ok() {
         client.call(Method::DELETE, "/webhooks/wh_sample", &json!({})).await?;
     }
-    let webhook =
-        json!({"id": "wh_sample", "name": "SampleReceiver receiver", "url": url, "secret": sample.secret});
+    let webhook = json!({"id": "wh_sample", "name": "Sample receiver", "url": url, "secret": sample.secret});
     client.call(Method::POST, "/webhooks", &webhook).await?;
     Ok(sample)
 }
