@@ -38,4 +38,5 @@ mod stack;
 mod stored_format;
 mod strangers;
 mod stress;
+mod webhook_fields;
 mod webhooks;
