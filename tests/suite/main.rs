@@ -20,6 +20,7 @@ mod cost;
 mod credentials;
 mod delivering;
 mod end_to_end;
+mod isolation;
 mod lifecycle;
 mod limits;
 mod log;
