@@ -1,9 +1,9 @@
-# LocalStack, in place of MiniStack. It needs Docker and an account's token.
+# Runs LocalStack as an alternative to MiniStack. It needs Docker and a LocalStack auth token.
 #
 #   LOCALSTACK_AUTH_TOKEN=… docker compose -f infra/compose.yaml up -d
 #   AWS_ENDPOINT_URL=http://127.0.0.1:4566 infra/local
 #
-# `tests/run stack` takes the same variable. Its functions run in containers and deliver to receivers on
+# `tests/run stack` accepts the same variable. Its functions run in containers and deliver to receivers on
 # the host's loopback, so they share the host's network, which Docker allows on Linux.
 services:
   localstack:

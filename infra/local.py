@@ -1,7 +1,7 @@
-"""The parts of AWS that `cargo lambda watch` lacks. `infra/local` runs this.
+"""Simulates the parts of AWS that `cargo lambda watch` lacks. `infra/local` runs this.
 
-resources    makes the template's table, queues and secrets, and prints the functions' settings
-run PORTS    does what the queues' mappings, the schedules and the sweep's rule do
+resources    creates the template's table, queues and secrets, and prints the functions' settings
+run PORTS    stands in for the event source mappings, the schedules and the sweep's rule
 """
 
 import json
@@ -37,7 +37,7 @@ def resources() -> None:
         "ADMIN_KEY_SECRET": ids["AdminKey"],
         "SEALING_KEY_SECRET": ids["SealingKey"],
         "SCHEDULE_GROUP": ids["Schedules"],
-        # The emulator only keeps the schedules. They are fired from here.
+        # The emulator stores schedules but does not fire them, so this script does.
         "SCHEDULE_TARGET": "arn:aws:lambda:us-east-1:000000000000:function:hookwright-retry",
         "SCHEDULE_ROLE": "arn:aws:iam::000000000000:role/scheduler",
         "ALLOW_HTTP": "true",
@@ -95,7 +95,7 @@ class Triggers:
 
 
 class Receiver(BaseHTTPRequestHandler):
-    """Fails its first request, and takes the rest."""
+    """Fails the first request, and accepts all later ones."""
 
     count = 0
 

@@ -1,31 +1,31 @@
 AWSTemplateFormatVersion: "2010-09-09"
 Transform: AWS::Serverless-2016-10-31
-Description: Hookwright sends your webhooks. The table is the truth; queues and schedules are alarm clocks.
+Description: Hookwright signs, delivers, retries and logs your webhooks.
 
 Parameters:
   Architecture:
     Type: String
     AllowedValues: [x86_64, arm64]
     Default: x86_64
-    Description: Give the same value to `sam build` and `sam deploy`. arm64 costs a fifth less.
+    Description: Give the same value to `sam build` and `sam deploy`. arm64 costs about 20% less.
   MaxConcurrency:
     Type: Number
     MinValue: 0
     MaxValue: 1000
     Default: 0
     Description: >-
-      The most delivery functions at once for each of the two queues, from 2; 0 sets no limit.
-      A new account may run only 10 functions in all, so give it 4, which leaves room for the API.
+      The maximum number of concurrent delivery functions for each of the two queues. Use 2 or more, or 0 for no limit.
+      A new account may be limited to 10 functions in total. On such an account use 4, which leaves room for the API.
   Endpoint:
     Type: String
     AllowedValues: [HttpApi, FunctionUrl]
     Default: HttpApi
-    Description: A Function URL costs nothing for each request, and has no throttling.
+    Description: How the API is exposed. A Function URL has no charge per request, and no throttling.
   ThrottleRate:
     Type: Number
     MinValue: 1
     Default: 1000
-    Description: Requests a second that the HTTP API lets through.
+    Description: The maximum number of requests a second that the HTTP API accepts.
   ThrottleBurst:
     Type: Number
     MinValue: 1
@@ -33,36 +33,36 @@ Parameters:
   SubnetIds:
     Type: CommaDelimitedList
     Default: ""
-    Description: Private subnets with a NAT gateway, to deliver from a fixed address.
+    Description: Private subnets with a NAT gateway, for delivering from a fixed IP address.
   SecurityGroupIds:
     Type: CommaDelimitedList
     Default: ""
-    Description: Required with SubnetIds.
+    Description: The delivery function's security groups. These are required if SubnetIds is set.
   AllowHttp:
     Type: String
     AllowedValues: ["false", "true"]
     Default: "false"
-    Description: Deliver to http:// URLs too.
+    Description: Whether to also deliver to http:// URLs.
   AllowNetworks:
     Type: String
     Default: ""
-    Description: Networks that are not public and may be delivered to, such as 10.1.0.0/16, apart by commas.
+    Description: Comma-separated private networks that may be delivered to, such as 10.1.0.0/16.
   ExtraCa:
     Type: String
     Default: ""
     MaxLength: 2800
-    Description: One more certificate to trust when delivering, as PEM. It may be on one line.
+    Description: An additional CA certificate to trust when delivering, as PEM. It can be on one line.
   PublicUrl:
     Type: String
     Default: ""
-    Description: Where customers reach the stack, if you put a domain of your own in front of it.
+    Description: The URL at which customers reach the stack, if you put your own domain in front of it.
   PortalName:
     Type: String
     Default: Webhooks
   PortalLogo:
     Type: String
     Default: ""
-    Description: The URL of an image.
+    Description: The URL of the logo to show in the portal.
   PortalColor:
     Type: String
     Default: "#4f46e5"
@@ -70,11 +70,11 @@ Parameters:
   PortalFrameOrigins:
     Type: String
     Default: ""
-    Description: The sites that may frame the portal, such as https://app.example.com, apart by commas.
+    Description: Comma-separated origins that may embed the portal, such as https://app.example.com.
   AlarmEmail:
     Type: String
     Default: ""
-    Description: Where alarms go. AWS mails it a link to confirm.
+    Description: The email address that receives alarms. AWS sends it a confirmation link.
   Dashboard:
     Type: String
     AllowedValues: ["true", "false"]
@@ -87,30 +87,30 @@ Parameters:
     Type: String
     AllowedValues: ["false", "true"]
     Default: "false"
-    Description: Refuse to delete the table even when someone asks DynamoDB to.
+    Description: Whether to turn on DynamoDB deletion protection for the table.
   ExistingTable:
     Type: String
     Default: ""
-    Description: The name of a restored or retained table, to use in place of the stack's own.
+    Description: The name of a restored or retained table, to use instead of the stack's own table.
   ExistingSealingKey:
     Type: String
     Default: ""
-    Description: The ARN of that table's sealing key, if another stack made it.
+    Description: The ARN of the existing table's sealing key, if another stack created it.
   KeysVersion:
     Type: String
     Default: "1"
-    Description: Change it after changing a key. The functions then restart, and read the keys again.
+    Description: Change this value after you rotate a key, so that the functions restart and read the keys again.
   ScheduleAfterSeconds:
     Type: Number
     MinValue: 4
     MaxValue: 900
     Default: 900
-    Description: A longer wait goes through Scheduler. Lower it only in tests.
+    Description: A retry that waits longer than this uses EventBridge Scheduler. Lower this only in tests.
   SweepAfterSeconds:
     Type: Number
     MinValue: 1
     Default: 900
-    Description: How overdue a delivery is when the sweep wakes it. Lower it only in tests.
+    Description: How overdue a delivery must be before the sweep queues it again. Lower this only in tests.
 
 Conditions:
   HasHttpApi: !Equals [!Ref Endpoint, HttpApi]
@@ -122,7 +122,7 @@ Conditions:
   HasOwnTable: !Equals [!Ref ExistingTable, ""]
   HasOwnSealingKey: !Equals [!Ref ExistingSealingKey, ""]
 
-# Metrics travel in log lines, so no function's ApplicationLogLevel may be raised above INFO.
+# Metrics are embedded in log lines, so no function's ApplicationLogLevel may be raised above INFO.
 Globals:
   Function:
     CodeUri: ..
@@ -138,7 +138,7 @@ Globals:
         HOOKWRIGHT_ORDERED_QUEUE: !Ref OrderedQueue
 
 Resources:
-  # Data. The table and the key that opens its secrets outlive the stack.
+  # Storage. The table and the key that decrypts its secrets are kept when the stack is deleted.
   Table:
     Type: AWS::DynamoDB::Table
     DeletionPolicy: RetainExceptOnCreate
@@ -168,7 +168,7 @@ Resources:
     DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
-      Description: !Sub Seals the secrets in the table of ${AWS::StackName}. Without it they cannot be read.
+      Description: !Sub Encrypts the secrets in the table of ${AWS::StackName}. They cannot be read without it.
       GenerateSecretString: {PasswordLength: 48, ExcludeCharacters: '!"#$%&''()*+,-./:;<=>?@[\]^_`{|}~'}
 
   AdminKey:
@@ -177,7 +177,8 @@ Resources:
       Description: !Sub The admin key of ${AWS::StackName}
       GenerateSecretString: {PasswordLength: 48, ExcludeCharacters: '!"#$%&''()*+,-./:;<=>?@[\]^_`{|}~'}
 
-  # Alarm clocks. A visibility timeout is six times the delivery function's timeout.
+  # Queues and schedules, which only say when to read a delivery. Each visibility timeout
+  # is six times the delivery function's timeout.
   Queue:
     Type: AWS::SQS::Queue
     Properties:
@@ -358,11 +359,11 @@ Resources:
       BuildProperties: {Binary: hookwright-delivery}
     Properties:
       Role: !GetAtt DeliveryRole.Arn
-      # Three ordered attempts of 30 s, one after another, and time to record them.
+      # This allows three consecutive ordered attempts of 30 s each, and time to record them.
       Timeout: 100
-      # It mostly waits for receivers.
+      # The function spends most of its time waiting for receivers.
       MemorySize: 128
-      # Each retry is a hop from this function through SQS to itself, and Lambda would stop the 16th.
+      # Each retry goes from this function through SQS back to itself. Lambda's loop detection would stop the 16th.
       RecursiveLoop: Allow
       LoggingConfig: {LogGroup: !Ref DeliveryLogs, LogFormat: JSON, ApplicationLogLevel: INFO, SystemLogLevel: WARN}
       VpcConfig: !If [HasVpc, {SubnetIds: !Ref SubnetIds, SecurityGroupIds: !Ref SecurityGroupIds}, !Ref AWS::NoValue]
@@ -438,7 +439,7 @@ Resources:
               - Effect: Allow
                 Action: secretsmanager:GetSecretValue
                 Resource: !If [HasOwnSealingKey, !Ref SealingKey, !Ref ExistingSealingKey]
-        # Lambda itself uses these to join the subnets, and they take no resource. The code may not use them.
+        # Lambda needs these actions, on all resources, to join the subnets. The Deny keeps our code from using them.
         - !If
           - HasVpc
           - PolicyName: vpc
@@ -477,7 +478,7 @@ Resources:
           HOOKWRIGHT_SWEEP_AFTER: !Ref SweepAfterSeconds
           HOOKWRIGHT_SEALING_KEY_SECRET: !If [HasOwnSealingKey, !Ref SealingKey, !Ref ExistingSealingKey]
 
-  # A rule and not a schedule, so that the sweep does not share Scheduler's failures.
+  # This is an EventBridge rule, so that the sweep keeps running if Scheduler fails.
   SweepRule:
     Type: AWS::Events::Rule
     Properties:
@@ -536,7 +537,7 @@ Resources:
                 Action: secretsmanager:GetSecretValue
                 Resource: !If [HasOwnSealingKey, !Ref SealingKey, !Ref ExistingSealingKey]
 
-  # Watching. docs/operations.md says what each alarm means and what to do.
+  # Monitoring. docs/operations.md says what each alarm means and what to do.
   Alarms:
     Type: AWS::SNS::Topic
 
@@ -548,7 +549,7 @@ Resources:
   DeadLettersAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: A message failed five times through a fault of ours. The sweep still has its delivery.
+      AlarmDescription: A message failed five times because of an internal error. The sweep will queue its delivery again.
       Namespace: AWS/SQS
       MetricName: ApproximateNumberOfMessagesVisible
       Dimensions: [{Name: QueueName, Value: !GetAtt DeadLetters.QueueName}]
@@ -564,7 +565,7 @@ Resources:
   OrderedDeadLettersAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: A message failed five times through a fault of ours. The sweep still has its delivery.
+      AlarmDescription: A message failed five times because of an internal error. The sweep will queue its delivery again.
       Namespace: AWS/SQS
       MetricName: ApproximateNumberOfMessagesVisible
       Dimensions: [{Name: QueueName, Value: !GetAtt OrderedDeadLetters.QueueName}]
@@ -580,7 +581,7 @@ Resources:
   QueueAgeAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: Deliveries are ten minutes late. (A message may first be delayed for 15.)
+      AlarmDescription: Deliveries are ten minutes late. The threshold also allows for a message's delay of up to 15 minutes.
       Namespace: AWS/SQS
       MetricName: ApproximateAgeOfOldestMessage
       Dimensions: [{Name: QueueName, Value: !GetAtt Queue.QueueName}]
@@ -676,7 +677,7 @@ Resources:
   OwnFailuresAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: Calls to the table or the queues keep failing.
+      AlarmDescription: Internal errors, such as failed calls to the table or the queues, have continued for ten minutes.
       Namespace: Hookwright
       MetricName: errors
       Dimensions: [{Name: Stack, Value: !Ref AWS::StackName}]
@@ -719,7 +720,7 @@ Resources:
               ["Hookwright", "failures", "Stack", "${AWS::StackName}"],
               ["Hookwright", "dead", "Stack", "${AWS::StackName}"]]}},
           {"type": "metric", "width": 12, "height": 6, "properties": {
-            "title": "Time that receivers take (p95, ms)", "region": "${AWS::Region}", "period": 60, "stat": "p95", "metrics": [
+            "title": "Receiver response time (p95, ms)", "region": "${AWS::Region}", "period": 60, "stat": "p95", "metrics": [
               ["Hookwright", "attempt_milliseconds", "Stack", "${AWS::StackName}"]]}},
           {"type": "metric", "width": 12, "height": 6, "properties": {
             "title": "Oldest message (s)", "region": "${AWS::Region}", "period": 60, "stat": "Maximum", "metrics": [
@@ -732,7 +733,7 @@ Resources:
               ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${DeadLetters.QueueName}"],
               ["AWS/SQS", "ApproximateNumberOfMessagesVisible", "QueueName", "${OrderedDeadLetters.QueueName}"]]}},
           {"type": "metric", "width": 12, "height": 6, "properties": {
-            "title": "Our own failures, and sweeps", "region": "${AWS::Region}", "period": 60, "stat": "Sum", "metrics": [
+            "title": "Internal errors and swept deliveries", "region": "${AWS::Region}", "period": 60, "stat": "Sum", "metrics": [
               ["Hookwright", "errors", "Stack", "${AWS::StackName}"],
               ["Hookwright", "swept", "Stack", "${AWS::StackName}"],
               ["AWS/Lambda", "Errors", "FunctionName", "${ApiFunction}"],
@@ -747,7 +748,7 @@ Resources:
 
 Outputs:
   Url:
-    Description: Give it to `hookwright` as HOOKWRIGHT_URL.
+    Description: The URL of the API. Set HOOKWRIGHT_URL to this for the `hookwright` command.
     Value: !If [HasHttpApi, !GetAtt HttpApi.ApiEndpoint, !GetAtt FunctionUrl.FunctionUrl]
   ReadAdminKey:
     Description: The command that prints the admin key.

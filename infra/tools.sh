@@ -1,10 +1,10 @@
 # shellcheck shell=bash
-# Installs pinned tools under target/, and starts and stops MiniStack. Source it from the root.
+# Installs pinned tools under target/, and starts and stops MiniStack. Source this from the repository root.
 
 tools="$PWD/target/tools"
 started=()
 
-# python_tools NAME PACKAGE...: a virtual environment of its own, made again if the pins change.
+# python_tools NAME PACKAGE...: installs packages in their own virtual environment, again if the pins change.
 python_tools() {
     local folder="$tools/$1"
     shift
@@ -20,7 +20,7 @@ aws_tools() {
     python_tools sam aws-sam-cli==1.170.0 cfn-lint==1.58.0 cargo-lambda==1.9.2 ziglang==0.17.1
     python_tools ministack ministack==1.5.33 boto3==1.43.106 aws-sam-translator==1.115.0 cryptography==51.0.1
     export PATH="$tools/sam/bin:$PATH"
-    # SAM neither reports its use nor looks for a newer version.
+    # Turn off SAM's telemetry and its check for a newer version.
     export SAM_CLI_TELEMETRY=0 __SAM_CLI_APP_DIR="$tools/sam-home"
     mkdir -p "$__SAM_CLI_APP_DIR"
     echo "{\"lastVersionCheck\": $(date +%s), \"telemetryEnabled\": false}" >"$__SAM_CLI_APP_DIR/metadata.json"
@@ -30,7 +30,7 @@ free_port() {
     python3 -c 'import socket; s = socket.socket(); s.bind(("127.0.0.1", 0)); print(s.getsockname()[1])'
 }
 
-# in_background LOG COMMAND...: in a process group of its own, which ends when this script does.
+# in_background LOG COMMAND...: runs a command in its own process group, which is stopped when the script exits.
 in_background() {
     local log="$1"
     shift
@@ -50,7 +50,7 @@ stop_all() {
     started=()
 }
 
-# wait_for URL LOG: until it answers, or the last process that was started has ended.
+# wait_for URL LOG: waits until the URL responds. Fails if the most recently started process exits first.
 wait_for() {
     until curl --silent --fail --noproxy '*' --max-time 600 --output /dev/null "$1"; do
         kill -0 "${started[${#started[@]} - 1]}" || { cat "$2" >&2; return 1; }
@@ -67,7 +67,7 @@ emulator() {
     local port
     port=$(free_port)
     export AWS_ENDPOINT_URL="http://127.0.0.1:$port"
-    # Its functions inherit its environment, so that holds nothing real. AUTH enforces their roles.
+    # Functions inherit MiniStack's environment, so it must hold no real credentials. AUTH enforces their IAM roles.
     in_background target/ministack.log env -i PATH="$tools/ministack/bin:/usr/bin:/bin" HOME="$tools/ministack" \
         BIND_HOST=127.0.0.1 GATEWAY_PORT="$port" MINISTACK_HOST=localhost LAMBDA_EXECUTOR=local AUTH=true \
         SFTP_ENABLED=0 IOT_MTLS_ENABLED=0 AWS_ENDPOINT_URL="$AWS_ENDPOINT_URL" AWS_EC2_METADATA_DISABLED=true \

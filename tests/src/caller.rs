@@ -38,7 +38,7 @@ impl Answer {
         serde_json::from_str(&self.text).unwrap_or_default()
     }
 
-    /// A problem whose `detail` has these words.
+    /// Asserts that the response is a problem whose `detail` contains these words.
     #[track_caller]
     pub fn is_refused(&self, status: u16, words: &str) {
         let problem = self.is(status);
@@ -83,7 +83,7 @@ impl Caller {
         self.with("authorization", &format!("Bearer {key}"))
     }
 
-    /// `path` is from the root. An error is a request that got no answer.
+    /// `path` is relative to the server's root. An error means that the request got no response.
     pub async fn try_send(&self, method: &str, path: &str, body: Vec<u8>) -> reqwest::Result<Answer> {
         let request = self
             .headers
@@ -152,7 +152,7 @@ impl Caller {
         self.without("tenant-id").with_key(text(&key["key"]))
     }
 
-    /// Makes a webhook, and returns its path and the answer.
+    /// Makes a webhook, and returns its path and the response.
     pub async fn subscribe(&self, fields: Value) -> (String, Value) {
         let webhook = self.post("/webhooks", fields).await.is(201);
         (format!("/webhooks/{}", text(&webhook["id"])), webhook)
@@ -175,7 +175,7 @@ impl Caller {
         }
     }
 
-    /// Every page of a list.
+    /// Reads every page of a list.
     pub async fn list(&self, path: &str) -> Vec<Value> {
         let (mut items, mut cursor) = (Vec::new(), String::new());
         loop {

@@ -1,4 +1,4 @@
-//! Time that passes only when a test says so.
+//! A clock and a timer that advance only when a test tells them to.
 
 use async_trait::async_trait;
 use hookwright_model::{Span, Time};

@@ -1,4 +1,4 @@
-//! What the tests, the simulation and the benchmarks share.
+//! Helpers that the tests, the simulation and the benchmarks share.
 //!
 //! A [`World`] is the three functions in one test, with a clock and a timer that the test moves. A
 //! [`Serve`] is the real command. Both are called through a [`Caller`], and deliver to a [`Receiver`].
@@ -23,7 +23,7 @@ pub use world::{ADMIN_KEY, SEALING_KEY, World, loopback_guard};
 /// How long a test waits for something before it fails.
 pub const PATIENCE: Duration = Duration::from_secs(180);
 
-/// Asks until there is an answer.
+/// Polls until the check returns a value.
 pub async fn eventually<T>(what: &str, mut ask: impl AsyncFnMut() -> Option<T>) -> T {
     let asking = async {
         loop {

@@ -48,9 +48,9 @@ pub struct Reply {
     pub status: u16,
     pub headers: Vec<(&'static str, String)>,
     pub body: Vec<u8>,
-    /// The answer waits for a permit.
+    /// The response is held back until a permit is available.
     pub gate: Option<Arc<Semaphore>>,
-    /// After `body`, this many bytes again and again, with this pause between.
+    /// After `body`, chunks of this many bytes are sent forever, with this pause between them.
     pub endless: Option<(usize, std::time::Duration)>,
 }
 
@@ -66,7 +66,7 @@ struct State {
     replies: Mutex<VecDeque<Reply>>,
 }
 
-/// It answers 200 until it is told otherwise.
+/// It responds with 200 until a test sets other replies.
 pub struct Receiver {
     pub url: String,
     pub port: u16,
@@ -104,12 +104,12 @@ impl Receiver {
         Self { url, port, state, _task: AbortOnDropHandle::new(task) }
     }
 
-    /// In turn, and then the last one always.
+    /// Uses these replies in order, and then repeats the last one.
     pub fn answer(&self, replies: impl IntoIterator<Item: Into<Reply>>) {
         *self.state.replies.lock() = replies.into_iter().map(Into::into).collect();
     }
 
-    /// From now on each answer waits for a permit, or for the gate to be closed.
+    /// From now on each response waits for a permit, or for the gate to be closed.
     pub fn hang(&self) -> Arc<Semaphore> {
         let gate = Arc::new(Semaphore::new(0));
         self.answer([Reply { gate: Some(gate.clone()), ..200.into() }]);

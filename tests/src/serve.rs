@@ -1,4 +1,4 @@
-//! The real command, as a process.
+//! Running the real `hookwright` command as a child process.
 
 use std::io::{BufRead, BufReader};
 use std::path::Path;
@@ -8,11 +8,11 @@ use tokio::sync::mpsc;
 
 use crate::{ADMIN_KEY, Caller, PATIENCE, eventually};
 
-/// It is killed when it is dropped.
+/// The process is killed when this is dropped.
 pub struct Process {
     child: Child,
     lines: mpsc::UnboundedReceiver<String>,
-    /// What it has printed so far, on either stream, of the lines that were waited for.
+    /// The lines of standard output and standard error that have been read so far.
     pub printed: String,
 }
 
@@ -28,7 +28,7 @@ impl Process {
         Self { child, lines, printed: String::new() }
     }
 
-    /// The rest of the next line that has these words.
+    /// Waits for the next line that contains these words, and returns the rest of it.
     pub async fn after(&mut self, words: &str) -> String {
         loop {
             let line = tokio::time::timeout(PATIENCE, self.lines.recv()).await.ok().flatten();
@@ -50,7 +50,7 @@ impl Process {
         );
     }
 
-    /// Waits for it to end, and for all that it printed.
+    /// Waits for the process to exit, and reads the rest of its output.
     pub async fn ended(&mut self) -> ExitStatus {
         let status = eventually("the process ends", async || self.child.try_wait().unwrap()).await;
         while let Some(line) = self.lines.recv().await {
@@ -59,7 +59,7 @@ impl Process {
         status
     }
 
-    /// The most memory that it has had resident, in MiB. Only Linux says.
+    /// The process's peak resident memory in MiB. This is available only on Linux.
     pub fn peak_memory(&self) -> f64 {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.id())).unwrap();
         let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();

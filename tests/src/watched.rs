@@ -6,9 +6,9 @@ use async_trait::async_trait;
 use hookwright_store::{Addition, IndexEntry, Key, Outcome, Query, Result, Row, Table, Write};
 
 pub enum Call<'a> {
-    /// What a read found.
+    /// The result of a read.
     Read(&'a [Row]),
-    /// What is about to be written.
+    /// The writes that are about to be made.
     Write(&'a [Write]),
 }
 

@@ -1,4 +1,4 @@
-//! The three functions in one test.
+//! The API, delivery and retry functions, running inside one test.
 
 use std::sync::Arc;
 
@@ -35,12 +35,12 @@ pub fn loopback_guard() -> Guard {
 }
 
 impl World {
-    /// On SQLite.
+    /// Starts a world on a new SQLite table.
     pub fn start() -> Self {
         Self::wrapping(|table| table)
     }
 
-    /// On SQLite, seen through a wrapper.
+    /// Starts a world on a new SQLite table, which it accesses through a wrapper.
     pub fn wrapping(wrap: impl FnOnce(Arc<dyn Table>) -> Arc<dyn Table>) -> Self {
         let folder = TempDir::new().unwrap();
         let table = wrap(Arc::new(SqliteTable::open(&folder.path().join("test.db")).unwrap()));
@@ -51,7 +51,7 @@ impl World {
         Self::build(table, Arc::default(), loopback_guard(), None)
     }
 
-    /// A new process on the same table. Its timer has forgotten everything.
+    /// Simulates a restart. The table is kept, and every timer is lost.
     pub fn restart(self) -> Self {
         self.restart_with(loopback_guard(), None)
     }
@@ -92,14 +92,15 @@ impl World {
         }
     }
 
-    /// The tenant `acme` under this profile, the path of its webhook to the receiver, and that webhook.
+    /// Creates the tenant `acme` under this profile, with a webhook to the receiver. Returns the tenant's caller,
+    /// the webhook's path and the webhook.
     pub async fn acme(&self, profile: &str) -> (Caller, String, Value) {
         let acme = self.admin.tenant("acme", json!({"profile": profile})).await;
         let (path, webhook) = acme.subscribe(json!({"url": self.receiver.url})).await;
         (acme, path, webhook)
     }
 
-    /// A tenant whose profile extends `standard` with `toml`, and the path of its webhook to the receiver.
+    /// Creates a tenant whose profile extends `standard` with `toml`. Returns its caller and its webhook's path.
     pub async fn under(&self, toml: &str) -> (Caller, String) {
         let acme = self.admin.tenant_under("acme", toml).await;
         let (path, _) = acme.subscribe(json!({"url": self.receiver.url})).await;
@@ -113,7 +114,7 @@ impl World {
             .unwrap();
     }
 
-    /// Handles the wakes that are due, until none is.
+    /// Handles the wakes that are due, until there are none left.
     pub async fn settle(&self) {
         loop {
             let now = self.clock.now();
@@ -139,14 +140,14 @@ impl World {
         }
     }
 
-    /// The retry function's run, once jobs have had their head start.
+    /// Runs the retry function, after advancing the clock far enough for it to take over new jobs.
     pub async fn minute(&self) {
         self.clock.advance(Span::seconds(61));
         self.retrier.handle(&json!({"sweep": true})).await.unwrap();
         self.settle().await;
     }
 
-    /// For a request that waits for a delivery, as a test event's does.
+    /// Makes deliveries while a request waits for one, as sending a test does.
     pub async fn delivering(&self, request: impl Future<Output = Answer>) -> Answer {
         let woken = self.timer.woken.notified();
         let deliver = async {

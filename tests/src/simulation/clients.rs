@@ -1,10 +1,11 @@
-//! One run: a tenant and its webhooks, a burst of requests under faults, and then a calm finale.
+//! The script of one run. It creates a tenant and its webhooks, makes a burst of requests while faults are
+//! injected, and ends with a recovery phase that has no faults.
 
 use hookwright_model::{Span, Time};
 use serde_json::{Value, json};
 
 use super::System;
-use super::ledger::{Hook, WAITS};
+use super::ledger::{WAITS, WebhookSpec};
 use super::requests::AFTER_FAILING;
 use super::schedule::{self, Request};
 use super::state::{INDEX_LAG, State};
@@ -39,7 +40,7 @@ impl System {
         self.ports.0.lock()
     }
 
-    /// `None` for our own failure. No client here sends a malformed request.
+    /// Returns `None` for a 503. No client here sends a malformed request.
     async fn call(&self, method: &str, path: &str, body: impl ToString) -> Option<(u16, Value)> {
         let answer = self.admin.send(method, &format!("/api/v1{path}"), body.to_string()).await;
         self.state().ledger.trace(|| {
@@ -52,7 +53,7 @@ impl System {
     async fn publish(&self, numbers: std::ops::Range<usize>, tried: u32) -> bool {
         let event = |n: usize| json!({"type": (["a", "b"][n % 2]), "data": {"n": n}, "idempotency_key": n.to_string()});
         numbers.clone().for_each(|number| self.state().ledger.publishing(number));
-        let answers = match numbers.len() {
+        let responses = match numbers.len() {
             1 => self.call("POST", "/events", event(numbers.start)).await.map(|(_, answer)| json!([answer])),
             _ => {
                 let batch = json!({"events": numbers.clone().map(event).collect::<Value>()});
@@ -61,9 +62,9 @@ impl System {
                     .map(|(_, mut answer)| answer["results"].take())
             }
         };
-        let answers = answers.iter().flat_map(|answers| answers.as_array().unwrap());
+        let responses = responses.iter().flat_map(|responses| responses.as_array().unwrap());
         let accepted: Vec<_> =
-            numbers.clone().zip(answers).filter(|(_, answer)| answer["id"].is_string()).collect();
+            numbers.clone().zip(responses).filter(|(_, answer)| answer["id"].is_string()).collect();
         self.state().ledger.acknowledged(&accepted, tried == 0);
         accepted.len() == numbers.len()
     }
@@ -108,7 +109,7 @@ impl System {
         let offset = self.state().within(Span::millis(900));
         self.ports.until(at + offset - Span::millis(100)).await;
         self.state().ledger.count("requests that raced with a retry");
-        let answer = if self.state().ledger.hooks[hook].is_shifting {
+        let answer = if self.state().ledger.webhooks[hook].may_change {
             let polled = json!({"mode": "poll", "ordering": "none", "rate_limit": null});
             self.call("PATCH", &format!("/webhooks/{hook}"), polled).await
         } else {
@@ -122,23 +123,23 @@ impl System {
         answer.is_some()
     }
 
-    /// Anything but publishing.
-    async fn meddle(&self, hook: usize, kind: usize) -> bool {
-        let (id, is_shifting) = (hook.to_string(), self.state().ledger.hooks[hook].is_shifting);
+    /// Makes one API call other than publishing, chosen by `kind`.
+    async fn manage(&self, hook: usize, kind: usize) -> bool {
+        let (id, may_change) = (hook.to_string(), self.state().ledger.webhooks[hook].may_change);
         let path = format!("/webhooks/{id}");
-        self.state().ledger.meddlings += 1;
+        self.state().ledger.management_calls += 1;
         let answer = match kind {
             0 | 1 => self.call("PATCH", &path, json!({"enabled": false})).await,
             2..=4 => return self.enable_and_replay(&id).await,
             5 => self.call("PUT", "/profiles/own", profile(2, true)).await,
             6 => self.call("POST", &format!("{path}/rotate-secret"), "").await,
             7 if hook > 0 => {
-                self.state().ledger.hooks[hook].is_doomed = true;
+                self.state().ledger.webhooks[hook].may_be_deleted = true;
                 self.call("DELETE", &path, "").await
             }
             8..=11 => {
-                let place = self.state().below(1000);
-                let Some(delivery) = self.state().ledger.pick(&id, place, kind == 8) else { return true };
+                let position = self.state().below(1000);
+                let Some(delivery) = self.state().ledger.pick(&id, position, kind == 8) else { return true };
                 self.call(
                     "POST",
                     &format!("{path}/deliveries/{delivery}/{}", if kind == 8 { "skip" } else { "retry" }),
@@ -147,7 +148,7 @@ impl System {
                 .await
             }
             20.. => return self.race_with_retry(hook).await,
-            _ if is_shifting && kind < 17 => {
+            _ if may_change && kind < 17 => {
                 let controls = controls(&mut self.state());
                 self.call("PATCH", &path, controls).await
             }
@@ -166,23 +167,23 @@ impl System {
         let count = 1 + self.state().below(3);
         for id in 0..count {
             let mut fields = controls(&mut self.state());
-            let (only_a, least, is_shifting) = {
+            let (only_type_a, min_number, may_change) = {
                 let mut state = self.state();
                 (state.below(4) == 0, state.below(12).saturating_sub(7), state.below(4) == 0)
             };
             fields["id"] = id.to_string().into();
-            fields["events"] = json!(only_a.then_some(["a"]));
+            fields["events"] = json!(only_type_a.then_some(["a"]));
             fields["filter"] =
-                json!((least > 0).then(|| json!({"data": {"n": [{"numeric": [">=", least]}]}})));
-            let hook = Hook {
-                only_a,
-                least,
-                is_shifting,
-                is_doomed: false,
+                json!((min_number > 0).then(|| json!({"data": {"n": [{"numeric": [">=", min_number]}]}})));
+            let hook = WebhookSpec {
+                only_type_a,
+                min_number,
+                may_change,
+                may_be_deleted: false,
                 ordering: text(&fields["ordering"]).into(),
                 rate: fields["rate_limit"].as_u64(),
             };
-            self.state().ledger.hooks.push(hook);
+            self.state().ledger.webhooks.push(hook);
             assert_eq!(self.call("POST", "/webhooks", fields).await.unwrap().0, 201);
         }
         true
@@ -192,7 +193,7 @@ impl System {
 pub fn play(system: &System) {
     set_up(system);
     let (mut requests, mut number) = (Vec::new(), 0);
-    let hooks = {
+    let webhooks = {
         let state = &mut *system.state();
         state.faults = [0.0, 0.003, 0.01, 0.01, 0.03, 0.03][state.below(6)];
         state.failures = [0.0, 0.3, 0.5, 0.9][state.below(4)];
@@ -205,18 +206,18 @@ pub fn play(system: &System) {
             }));
         }
         for _ in 0..state.below(10) {
-            let (hook, kind) = (state.below(state.ledger.hooks.len()), state.below(24));
+            let (hook, kind) = (state.below(state.ledger.webhooks.len()), state.below(24));
             let window = if state.below(3) == 0 { Span::seconds(40) } else { window };
-            requests.push(request(state.now + state.within(window), move |_| system.meddle(hook, kind)));
+            requests.push(request(state.now + state.within(window), move |_| system.manage(hook, kind)));
         }
-        state.ledger.hooks.len()
+        state.ledger.webhooks.len()
     };
     schedule::run(system, requests);
-    finale(system, hooks);
+    recover(system, webhooks);
     system.state().ledger.ended();
 }
 
-/// With no pauses, so that the dice fall the same whatever is cached.
+/// Setup runs without pauses, so that the random sequence does not depend on what is cached.
 fn set_up(system: &System) {
     system.state().is_setting_up = true;
     system.state().ledger.started(super::ledger::Role::Api, Time::EPOCH);
@@ -225,18 +226,18 @@ fn set_up(system: &System) {
     system.state().is_setting_up = false;
 }
 
-/// Every receiver is mended, and its owner replays what it missed and empties its inbox.
-fn finale(system: &System, hooks: usize) {
+/// Every receiver is fixed, and its owner replays what it missed and empties its inbox.
+fn recover(system: &System, webhooks: usize) {
     let later = || system.state().now + INDEX_LAG + INDEX_LAG;
     {
         let state = &mut *system.state();
         (state.faults, state.failures) = (0.0, 0.0);
-        state.ledger.begin_finale();
+        state.ledger.begin_recovery();
     }
     let at = later();
     schedule::run(
         system,
-        (0..hooks)
+        (0..webhooks)
             .map(|hook| {
                 request(at, move |_| async move { system.enable_and_replay(&hook.to_string()).await })
             })
@@ -245,7 +246,7 @@ fn finale(system: &System, hooks: usize) {
     let at = later();
     schedule::run(
         system,
-        (0..hooks)
+        (0..webhooks)
             .map(|hook| request(at, move |_| async move { system.poll(&hook.to_string()).await }))
             .collect(),
     );

@@ -1,4 +1,4 @@
-//! All that has happened in a run, and the guarantees. Each `assert!` here is one of them.
+//! The record of everything that has happened in a run. Each assertion here checks one guarantee.
 
 use std::collections::BTreeMap;
 
@@ -19,16 +19,16 @@ pub enum Role {
     Retry,
 }
 
-/// A webhook, as its owner made it. Its id is its place.
-pub struct Hook {
-    pub only_a: bool,
-    pub least: usize,
+/// A webhook as it was created. Its id is its position in `Ledger::webhooks`.
+pub struct WebhookSpec {
+    pub only_type_a: bool,
+    pub min_number: usize,
     pub ordering: String,
     pub rate: Option<u64>,
     /// Its ordering, rate and mode may be changed during the run.
-    pub is_shifting: bool,
+    pub may_change: bool,
     /// Someone has asked to delete it.
-    pub is_doomed: bool,
+    pub may_be_deleted: bool,
 }
 
 struct Worker {
@@ -39,8 +39,8 @@ struct Worker {
     slept: Span,
 }
 
-/// One delivery's story.
-struct Story {
+/// Everything that has happened to one delivery.
+struct History {
     now: Delivery,
     states: Vec<(Time, State)>,
     is_erased: bool,
@@ -51,7 +51,7 @@ struct Story {
     has_lost_a_message: bool,
     has_doubled_message: bool,
     is_skipped: bool,
-    /// A replay has promised a later turn than this.
+    /// A replay was accepted at this generation, so the delivery must reach a later one.
     replayed_at: Option<u32>,
     wakes: u32,
     requests: u32,
@@ -63,28 +63,28 @@ struct Story {
 #[derive(Default)]
 pub struct Ledger {
     pub tally: Tally,
-    pub hooks: Vec<Hook>,
-    /// The one that is running.
+    pub webhooks: Vec<WebhookSpec>,
+    /// The worker that is running now.
     pub worker: usize,
-    pub meddlings: u32,
+    pub management_calls: u32,
     is_traced: bool,
     faults: u32,
     workers: Vec<Worker>,
-    stories: BTreeMap<DeliveryId, Story>,
+    histories: BTreeMap<DeliveryId, History>,
     requests: Requests,
     /// Each webhook as it is stored, and when its mode, rate limit or being enabled last changed.
     settings: BTreeMap<usize, (Webhook, Time)>,
-    /// For each event, those that were acknowledged before it was first published, or stand before it in its batch.
+    /// For each event, those that were acknowledged before it was first published, or precede it in its batch.
     earlier: BTreeMap<usize, Vec<usize>>,
     /// For each event that was acknowledged, its delivery to each webhook.
-    answers: BTreeMap<usize, BTreeMap<usize, DeliveryId>>,
+    responses: BTreeMap<usize, BTreeMap<usize, DeliveryId>>,
     /// When each request was sent, and to which webhook, unless its worker had been stalled.
     sends: Vec<(Time, usize)>,
-    /// In the finale, the last delivery that was sent to each webhook.
+    /// In the recovery phase, the last delivery that was sent to each webhook.
     replayed: Option<BTreeMap<usize, DeliveryId>>,
 }
 
-impl Story {
+impl History {
     fn hook(&self) -> usize {
         self.now.webhook.as_str().parse().unwrap()
     }
@@ -140,7 +140,10 @@ impl Ledger {
     pub fn slept(&mut self, span: Span) {
         let worker = &mut self.workers[self.worker];
         worker.slept = worker.slept + span;
-        assert!(worker.slept <= Span::seconds(1), "a handler waited more than a second for its turn");
+        assert!(
+            worker.slept <= Span::seconds(1),
+            "a handler waited more than a second for a rate limit slot"
+        );
     }
 
     /// A worker that meets no fault leaves no delivery in a state that its webhook had already ruled out.
@@ -149,8 +152,8 @@ impl Ledger {
         if self.workers[self.worker].had_fault {
             return;
         }
-        for story in self.live().filter(|story| story.writer == self.worker) {
-            let (delivery, (webhook, changed_at)) = (&story.now, &self.settings[&story.hook()]);
+        for history in self.live().filter(|history| history.writer == self.worker) {
+            let (delivery, (webhook, changed_at)) = (&history.now, &self.settings[&history.hook()]);
             let is_stranded = match delivery.state {
                 State::Due { at, trigger, .. }
                     if at > now && (trigger == Trigger::Retry || delivery.has_rate_slot) =>
@@ -162,10 +165,11 @@ impl Ledger {
                 State::Inbox => webhook.mode == Mode::Push,
                 _ => false,
             };
-            let entered = story.states.iter().rev().take_while(|(_, state)| *state == delivery.state).last();
+            let entered =
+                history.states.iter().rev().take_while(|(_, state)| *state == delivery.state).last();
             let is_later =
                 entered.is_some_and(|(at, _)| *at > *changed_at && *at >= self.workers[self.worker].started);
-            let is_excused = !is_later || self.hooks[story.hook()].is_doomed;
+            let is_excused = !is_later || self.webhooks[history.hook()].may_be_deleted;
             assert!(!is_stranded || is_excused, "{} was left stranded as {:?}", delivery.id, delivery.state);
         }
     }
@@ -197,7 +201,7 @@ impl Ledger {
         let after: Delivery = serde_json::from_str(&row.doc).unwrap();
         self.trace(|| {
             format!(
-                "{now} {} to {} is {:?}, turn {}, slot {:?}",
+                "{now} {} to {} is {:?}, generation {}, queue position {:?}",
                 after.id, after.webhook, after.state, after.generation, after.queue_position
             )
         });
@@ -211,7 +215,7 @@ impl Ledger {
             State::Held { .. } => "deliveries held",
             State::Cancelled => "deliveries cancelled",
         });
-        let story = self.stories.entry(after.id).or_insert_with(|| Story {
+        let history = self.histories.entry(after.id).or_insert_with(|| History {
             now: after.clone(),
             states: Vec::new(),
             is_erased: false,
@@ -227,18 +231,18 @@ impl Ledger {
             first_sent: None,
             body: None,
         });
-        let (before, id) = (&story.now, after.id);
-        if !story.is_erased {
+        let (before, id) = (&history.now, after.id);
+        if !history.is_erased {
             assert!(
                 after.generation >= before.generation && after.attempts >= before.attempts,
                 "an older state of {id} overwrote a newer one"
             );
-            let is_by_hand = matches!(
+            let is_manual = matches!(
                 after.state,
                 State::Due { trigger: Trigger::Manual, .. } | State::Waiting { trigger: Trigger::Manual }
             );
             assert!(
-                before.state != State::Succeeded || after.state == State::Succeeded || is_by_hand,
+                before.state != State::Succeeded || after.state == State::Succeeded || is_manual,
                 "the success of {id} was undone"
             );
         }
@@ -248,89 +252,95 @@ impl Ledger {
             after.used <= before.used + u32::from(has_advanced),
             "the loser of a race used up an attempt of {id}"
         );
-        assert!(after.used <= story.requests, "a failure of our own used up an attempt of {id}");
+        assert!(after.used <= history.requests, "an internal error used up an attempt of {id}");
         assert!(
-            after.state != State::Succeeded || story.is_received,
+            after.state != State::Succeeded || history.is_received,
             "{id} succeeded, and nobody received it"
         );
-        assert!(after.generation < 60, "{id} is put back again and again");
+        assert!(after.generation < 60, "{id} keeps being rescheduled");
         if after.generation != before.generation {
-            story.scheduler = self.worker;
+            history.scheduler = self.worker;
         }
-        story.states.push((now, after.state));
-        (story.now, story.is_erased, story.writer) = (after, false, self.worker);
+        history.states.push((now, after.state));
+        (history.now, history.is_erased, history.writer) = (after, false, self.worker);
     }
 
     pub fn erased(&mut self, key: &Key) {
-        if let Some(story) = key
+        if let Some(history) = key
             .sort
             .parse()
             .ok()
             .filter(|_| key.partition.starts_with("d#"))
-            .and_then(|id| self.stories.get_mut(&DeliveryId(id)))
+            .and_then(|id| self.histories.get_mut(&DeliveryId(id)))
         {
-            story.is_erased = true;
+            history.is_erased = true;
         }
     }
 
-    fn live(&self) -> impl Iterator<Item = &Story> {
-        self.stories.values().filter(|story| !story.is_erased)
+    fn live(&self) -> impl Iterator<Item = &History> {
+        self.histories.values().filter(|history| !history.is_erased)
     }
 
     pub fn committed(&self) {
-        for hook in (0..self.hooks.len()).filter(|hook| !self.hooks[*hook].is_doomed) {
-            let line =
-                || self.live().filter(|story| story.now.ordering == Ordering::Strict && story.hook() == hook);
-            let heads = line().filter(|story| story.now.due_at().is_some()).count();
+        for hook in (0..self.webhooks.len()).filter(|hook| !self.webhooks[*hook].may_be_deleted) {
+            let line = || {
+                self.live()
+                    .filter(|history| history.now.ordering == Ordering::Strict && history.hook() == hook)
+            };
+            let heads = line().filter(|history| history.now.due_at().is_some()).count();
             assert_eq!(
                 heads,
-                usize::from(line().any(|story| story.now.awaits_attempt())),
-                "the line of webhook {hook} has {heads} heads"
+                usize::from(line().any(|history| history.now.awaits_attempt())),
+                "the strict queue of webhook {hook} has {heads} heads"
             );
         }
     }
 
     pub fn awaits_attempts(&self) -> bool {
-        self.live().any(|story| story.now.awaits_attempt())
+        self.live().any(|history| history.now.awaits_attempt())
     }
 
     pub fn woken(&mut self, wake: &Wake) {
         self.trace(|| {
-            format!("wakes {} for turn {:?} at {}", wake.pointer.delivery, wake.pointer.generation, wake.at)
+            format!(
+                "wakes {} for generation {:?} at {}",
+                wake.pointer.delivery, wake.pointer.generation, wake.at
+            )
         });
-        let story = self
-            .stories
+        let history = self
+            .histories
             .get_mut(&wake.pointer.delivery)
             .expect("a delivery was woken before its row existed");
-        story.wakes += 1;
-        let (id, most) = (story.now.id, story.now.generation + 1 + 2 * (self.faults + self.meddlings));
-        assert!(story.wakes <= most, "{id} has had {} messages", story.wakes);
+        history.wakes += 1;
+        let (id, most) =
+            (history.now.id, history.now.generation + 1 + 2 * (self.faults + self.management_calls));
+        assert!(history.wakes <= most, "{id} has had {} messages", history.wakes);
         let worker = &self.workers[self.worker];
         if worker.role == Role::Retry && worker.started.since(wake.at) > Span::minutes(10) {
-            // A handler of messages has no excuse: its message comes back. The others' callers saw an error.
-            let scheduler = &self.workers[story.scheduler];
+            // A failed delivery handler gets its message again, so it must set the timer. Other workers need not.
+            let scheduler = &self.workers[history.scheduler];
             let was_never_set = scheduler.role != Role::Delivery && scheduler.had_fault;
             assert!(
-                story.has_lost_a_message || was_never_set,
+                history.has_lost_a_message || was_never_set,
                 "{id} waited for the sweep, though no message was lost"
             );
-            story.has_lost_a_message = true;
+            history.has_lost_a_message = true;
             self.count("deliveries that the sweep found");
         }
     }
 
     pub fn lost(&mut self, wake: &Wake) {
-        self.stories.get_mut(&wake.pointer.delivery).unwrap().has_lost_a_message = true;
+        self.histories.get_mut(&wake.pointer.delivery).unwrap().has_lost_a_message = true;
     }
 
     pub fn doubled(&mut self, wake: &Wake) {
-        self.stories.get_mut(&wake.pointer.delivery).unwrap().has_doubled_message = true;
+        self.histories.get_mut(&wake.pointer.delivery).unwrap().has_doubled_message = true;
     }
 
     /// A retry of this webhook that is scheduled, and when it is due.
     pub fn next_retry(&self, hook: usize) -> Option<(DeliveryId, Time)> {
-        self.live().filter(|story| story.hook() == hook).find_map(|story| match story.now.state {
-            State::Due { at, trigger: Trigger::Retry, .. } => Some((story.now.id, at)),
+        self.live().filter(|history| history.hook() == hook).find_map(|history| match history.now.state {
+            State::Due { at, trigger: Trigger::Retry, .. } => Some((history.now.id, at)),
             _ => None,
         })
     }
@@ -338,148 +348,153 @@ impl Ledger {
     pub fn sent(&mut self, id: DeliveryId, body: &[u8], is_success: bool, now: Time) {
         self.trace(|| format!("{now} sends {id}, and it {}", if is_success { "succeeds" } else { "fails" }));
         self.count("requests");
-        let (story, worker) = (
-            self.stories.get_mut(&id).expect("a delivery was sent before its row existed"),
+        let (history, worker) = (
+            self.histories.get_mut(&id).expect("a delivery was sent before its row existed"),
             &self.workers[self.worker],
         );
-        let since_start = story.states.iter().rposition(|(at, _)| *at < worker.started).unwrap_or(0);
-        let was_due = story.states[since_start..]
+        let since_start = history.states.iter().rposition(|(at, _)| *at < worker.started).unwrap_or(0);
+        let was_due = history.states[since_start..]
             .iter()
             .any(|(_, state)| matches!(state, State::Due { at, .. } if *at <= now));
-        assert!(was_due, "{id} was sent early, out of its turn, or after it had finished");
-        story.has_body(body);
-        story.first_sent.get_or_insert(now);
-        story.is_received |= is_success;
-        story.requests += 1;
-        let (place, hook) = (story.hook(), &self.hooks[story.hook()]);
+        assert!(was_due, "{id} was sent early, out of order, or after it had finished");
+        history.has_body(body);
+        history.first_sent.get_or_insert(now);
+        history.is_received |= is_success;
+        history.requests += 1;
+        let (position, hook) = (history.hook(), &self.webhooks[history.hook()]);
         if !is_success {
-            self.requests.failed(place, now);
+            self.requests.failed(position, now);
         }
         if let Some(other) = self.requests.started(id, self.worker) {
             // A worker that has recorded its attempt may still be busy with what follows it.
-            let is_recorded = story.now.attempts + 1 >= story.requests;
-            let is_excused = story.has_doubled_message || story.is_skipped || self.workers[other].was_stalled;
-            let was_diverted = story.states.iter().any(|(at, state)| {
+            let is_recorded = history.now.attempts + 1 >= history.requests;
+            let is_excused =
+                history.has_doubled_message || history.is_skipped || self.workers[other].was_stalled;
+            let was_diverted = history.states.iter().any(|(at, state)| {
                 *at >= self.workers[other].started && matches!(state, State::Inbox | State::Held { .. })
             });
             assert!(is_recorded || is_excused || was_diverted, "{id} was sent twice at once, with no crash");
         }
-        if hook.is_shifting || hook.is_doomed {
+        if hook.may_change || hook.may_be_deleted {
             return;
         }
         if let Some(replayed) = self.replayed.as_mut().filter(|_| hook.ordering == "strict") {
-            assert!(replayed.insert(place, id) < Some(id), "a replay sent {id} out of order");
+            assert!(replayed.insert(position, id) < Some(id), "a replay sent {id} out of order");
         }
-        self.sends.extend((!worker.was_stalled).then_some((now, place)));
+        self.sends.extend((!worker.was_stalled).then_some((now, position)));
         for (window, seconds) in [(Span::millis(500), 2), (Span::seconds(3), 5)] {
             let count =
-                self.sends.iter().filter(|(at, to)| *to == place && now.since(*at) < window).count() as u64;
+                self.sends.iter().filter(|(at, to)| *to == position && now.since(*at) < window).count()
+                    as u64;
             assert!(
                 hook.rate.is_none_or(|rate| count <= rate * seconds),
-                "webhook {place} got {count} requests in {window}"
+                "webhook {position} got {count} requests in {window}"
             );
         }
     }
 
     pub fn fetched(&mut self, id: DeliveryId, body: &[u8]) {
-        let story = self.stories.get_mut(&id).unwrap();
-        story.has_body(body);
-        story.is_received = true;
+        let history = self.histories.get_mut(&id).unwrap();
+        history.has_body(body);
+        history.is_received = true;
     }
 
     pub fn publishing(&mut self, number: usize) {
-        self.earlier.entry(number).or_insert_with(|| self.answers.keys().copied().collect());
+        self.earlier.entry(number).or_insert_with(|| self.responses.keys().copied().collect());
     }
 
     pub fn acknowledged(&mut self, accepted: &[(usize, &Value)], is_first_try: bool) {
-        for (place, (number, answer)) in accepted.iter().enumerate() {
+        for (position, (number, answer)) in accepted.iter().enumerate() {
             self.count("events acknowledged");
             let listed = answer["deliveries"].as_array().unwrap();
             let delivery =
                 |one: &Value| (text(&one["webhook_id"]).parse().unwrap(), text(&one["id"]).parse().unwrap());
             let deliveries: BTreeMap<usize, DeliveryId> = listed.iter().map(delivery).collect();
-            for (id, hook) in self.hooks.iter().enumerate().filter(|(_, hook)| !hook.is_doomed) {
-                let is_wanted = *number >= hook.least && (!hook.only_a || number % 2 == 0);
+            for (id, hook) in self.webhooks.iter().enumerate().filter(|(_, hook)| !hook.may_be_deleted) {
+                let is_wanted = *number >= hook.min_number && (!hook.only_type_a || number % 2 == 0);
                 let rows = self
                     .live()
-                    .filter(|story| story.hook() == id && story.now.event.as_str() == answer["id"]);
-                let rows: Vec<_> = rows.map(|story| &story.now.id).collect();
+                    .filter(|history| history.hook() == id && history.now.event.as_str() == answer["id"]);
+                let rows: Vec<_> = rows.map(|history| &history.now.id).collect();
                 assert!(
                     rows.len() == usize::from(is_wanted) && rows.first().copied() == deliveries.get(&id),
                     "event {number} has {rows:?} for webhook {id}"
                 );
             }
             assert_eq!(
-                self.answers.entry(*number).or_insert_with(|| deliveries.clone()),
+                self.responses.entry(*number).or_insert_with(|| deliveries.clone()),
                 &deliveries,
-                "a repeat got another answer"
+                "a repeat got a different response"
             );
             self.earlier
                 .entry(*number)
                 .or_default()
-                .extend(accepted[..place].iter().filter(|_| is_first_try).map(|(before, _)| before));
+                .extend(accepted[..position].iter().filter(|_| is_first_try).map(|(before, _)| before));
         }
     }
 
-    /// One of a webhook's deliveries, to retry or to skip.
-    pub fn pick(&mut self, hook: &str, place: usize, to_skip: bool) -> Option<DeliveryId> {
+    /// Picks one of a webhook's deliveries to retry or skip.
+    pub fn pick(&mut self, hook: &str, position: usize, to_skip: bool) -> Option<DeliveryId> {
         let mut own: Vec<_> =
-            self.stories.values_mut().filter(|story| story.now.webhook.as_str() == hook).collect();
+            self.histories.values_mut().filter(|history| history.now.webhook.as_str() == hook).collect();
         let count = own.len();
-        let story = own.get_mut(place.checked_rem(count)?)?;
-        story.is_skipped |= to_skip;
-        Some(story.now.id)
+        let history = own.get_mut(position.checked_rem(count)?)?;
+        history.is_skipped |= to_skip;
+        Some(history.now.id)
     }
 
-    /// The dead and held that have been so since `before`, each with its turn.
+    /// The deliveries that have been dead or held since `before`, each with its generation.
     pub fn stranded(&self, hook: &str, before: Time) -> Vec<(DeliveryId, u32)> {
-        let is_stranded = |story: &&Story| matches!(story.states.last(), Some((at, State::Dead { .. } | State::Held { .. })) if *at <= before);
+        let is_stranded = |history: &&History| matches!(history.states.last(), Some((at, State::Dead { .. } | State::Held { .. })) if *at <= before);
         self.live()
-            .filter(|story| story.now.webhook.as_str() == hook)
+            .filter(|history| history.now.webhook.as_str() == hook)
             .filter(is_stranded)
-            .map(|story| (story.now.id, story.now.generation))
+            .map(|history| (history.now.id, history.now.generation))
             .collect()
     }
 
     pub fn replaying(&mut self, stranded: Vec<(DeliveryId, u32)>) {
-        for (id, turn) in stranded {
+        for (id, generation) in stranded {
             self.count("deliveries replayed");
-            self.stories.get_mut(&id).unwrap().replayed_at = Some(turn);
+            self.histories.get_mut(&id).unwrap().replayed_at = Some(generation);
         }
     }
 
-    pub fn begin_finale(&mut self) {
-        for story in self.live().filter(|story| !self.hooks[story.hook()].is_doomed) {
-            let is_replayed = story
-                .replayed_at
-                .is_none_or(|turn| story.now.generation > turn || story.now.state == State::Succeeded);
-            assert!(is_replayed, "a replay that was accepted missed {}", story.now.id);
+    pub fn begin_recovery(&mut self) {
+        for history in self.live().filter(|history| !self.webhooks[history.hook()].may_be_deleted) {
+            let is_replayed = history.replayed_at.is_none_or(|generation| {
+                history.now.generation > generation || history.now.state == State::Succeeded
+            });
+            assert!(is_replayed, "a replay that was accepted missed {}", history.now.id);
         }
         self.replayed = Some(BTreeMap::new());
     }
 
     pub fn ended(&self) {
-        for story in self.live() {
-            let is_settled = story.now.state == State::Succeeded
-                || (story.now.state == State::Cancelled && story.is_skipped);
-            assert!(is_settled, "{} ends as {:?}", story.now.id, story.now.state);
-            self.requests.assert_logged(story.now.id, story.now.attempts);
+        for history in self.live() {
+            let is_settled = history.now.state == State::Succeeded
+                || (history.now.state == State::Cancelled && history.is_skipped);
+            assert!(is_settled, "{} ends as {:?}", history.now.id, history.now.state);
+            self.requests.assert_logged(history.now.id, history.now.attempts);
         }
         assert!(
-            self.stories.values().all(|story| !story.is_erased || self.hooks[story.hook()].is_doomed),
+            self.histories
+                .values()
+                .all(|history| !history.is_erased || self.webhooks[history.hook()].may_be_deleted),
             "a delivery was lost"
         );
-        for (place, hook) in
-            self.hooks.iter().enumerate().filter(|(_, hook)| !hook.is_shifting && !hook.is_doomed)
+        for (position, hook) in
+            self.webhooks.iter().enumerate().filter(|(_, hook)| !hook.may_change && !hook.may_be_deleted)
         {
-            let story = |number: &usize| self.answers.get(number)?.get(&place).map(|id| &self.stories[id]);
+            let history =
+                |number: &usize| self.responses.get(number)?.get(&position).map(|id| &self.histories[id]);
             for (later, earlier) in &self.earlier {
                 let Some((later, sent)) =
-                    story(later).and_then(|story| Some((story.now.id, story.first_sent?)))
+                    history(later).and_then(|history| Some((history.now.id, history.first_sent?)))
                 else {
                     continue;
                 };
-                for earlier in earlier.iter().filter_map(story) {
+                for earlier in earlier.iter().filter_map(history) {
                     let is_in_order = match hook.ordering.as_str() {
                         "strict" => earlier.has_finished_by(sent),
                         "first_attempt" => {

@@ -3,9 +3,9 @@
 //! A seed decides everything: what the clients ask for, which worker takes the next step, and each fault.
 //! Every port call pauses before and after it takes effect, and a worker can be killed at any pause.
 //!
-//! - `state` is the world, and `ports` the faulty ways into it.
-//! - `schedule` runs workers, queues and the clock. `clients` are the people who use the API.
-//! - `ledger` hears of all that happens, and panics when a guarantee is broken.
+//! - `state` holds the table and the queues, and `ports` gives access to them with injected faults.
+//! - `schedule` runs workers, queues and the clock. `clients` makes the API calls.
+//! - `ledger` records everything that happens, and panics when a guarantee is broken.
 
 mod clients;
 mod ledger;
@@ -28,7 +28,7 @@ use crate::{ADMIN_KEY, Caller, SEALING_KEY, loopback_guard};
 use ports::Ports;
 use state::State;
 
-/// What the runs went through, so that a simulation which does nothing cannot pass.
+/// Counts of what happened in the runs, so that a simulation which does nothing cannot pass.
 pub type Tally = std::collections::BTreeMap<&'static str, u64>;
 
 struct System {

@@ -1,4 +1,4 @@
-//! Every port, with a pause before and after each call, and with faults.
+//! The simulated ports. Each call pauses before and after it takes effect, and can be made to fail.
 
 use std::collections::BTreeMap;
 use std::future::poll_fn;
@@ -27,7 +27,7 @@ fn select<'a, T>(map: &'a BTreeMap<Key, T>, query: &Query) -> Vec<(&'a Key, &'a 
 }
 
 impl Ports {
-    /// Lets other workers run, and other calls of this one overtake.
+    /// Lets other workers run, and lets this worker's other calls overtake this one.
     async fn pause(&self) {
         let mut left = 1 + self.0.lock().below(4) / 3;
         poll_fn(|context| {
@@ -164,7 +164,7 @@ impl Ports {
 
 impl Random for Ports {
     fn fill(&self, bytes: &mut [u8]) {
-        self.0.lock().dice.fill_bytes(bytes);
+        self.0.lock().rng.fill_bytes(bytes);
     }
 }
 
@@ -176,7 +176,7 @@ impl Transport for Ports {
             if state.fault("failures of the sender", 2.0) {
                 return Err(OwnFailure("a simulated failure".into()));
             }
-            let status = if state.dice.random_bool(state.failures) {
+            let status = if state.rng.random_bool(state.failures) {
                 [500, 410][usize::from(state.below(30) == 0)]
             } else {
                 200

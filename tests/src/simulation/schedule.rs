@@ -11,12 +11,12 @@ use super::System;
 use super::ledger::Role;
 
 const VISIBILITY: Span = Span::seconds(45);
-const MOST_STEPS: usize = 400_000;
+const MAX_STEPS: usize = 400_000;
 
-/// True if it did its work.
+/// A worker's future. It returns true if the work succeeded.
 pub type Work<'a> = Pin<Box<dyn Future<Output = bool> + 'a>>;
 
-/// Something that a client does. It is given the number of its try.
+/// A client's request. `start` is passed the number of earlier tries.
 pub struct Request<'a> {
     pub at: Time,
     pub tried: u32,
@@ -47,7 +47,7 @@ struct Schedule<'a> {
 pub fn run<'a>(system: &'a System, requests: Vec<Request<'a>>) {
     let rule = system.ports.0.lock().now + Span::seconds(20);
     let mut schedule = Schedule { system, requests, workers: Vec::new(), rule };
-    for _ in 0..MOST_STEPS {
+    for _ in 0..MAX_STEPS {
         schedule.start_what_is_due();
         if !schedule.step() && !schedule.wait() {
             return;
@@ -64,8 +64,10 @@ impl<'a> Schedule<'a> {
         for request in self.requests.extract_if(.., |request| request.at <= state.now) {
             started.push((Role::Api, (request.start)(request.tried), Cause::Request(request)));
         }
-        for (place, _) in state.unblocked().filter(|(_, visible)| *visible <= state.now).collect::<Vec<_>>() {
-            let queued = &mut state.queue[place];
+        for (position, _) in
+            state.unblocked().filter(|(_, visible)| *visible <= state.now).collect::<Vec<_>>()
+        {
+            let queued = &mut state.queue[position];
             let woken = ReceivedMessage {
                 pointer: queued.wake.pointer,
                 is_redelivery: queued.receipts > 0,
@@ -75,7 +77,7 @@ impl<'a> Schedule<'a> {
             started.push((Role::Delivery, Box::pin(deliverer.handle(woken)), Cause::Message(queued.number)));
         }
         if self.rule <= state.now {
-            // Less often than each minute, to spend the time on what can go wrong.
+            // The rule fires less often than on AWS, so that a run spends its steps where faults matter.
             self.rule = state.now + Span::minutes(1) + state.within(Span::minutes(15));
             started.push((
                 Role::Retry,
@@ -93,23 +95,23 @@ impl<'a> Schedule<'a> {
         }
     }
 
-    /// False if no worker can go on now.
+    /// Returns false if no worker can continue now.
     fn step(&mut self) -> bool {
         let mut state = self.system.ports.0.lock();
         let ready: Vec<_> =
-            (0..self.workers.len()).filter(|place| self.workers[*place].ready <= state.now).collect();
+            (0..self.workers.len()).filter(|position| self.workers[*position].ready <= state.now).collect();
         if ready.is_empty() {
             return false;
         }
-        let place = ready[state.below(ready.len())];
-        let worker = &mut self.workers[place];
+        let position = ready[state.below(ready.len())];
+        let worker = &mut self.workers[position];
         (state.ledger.worker, state.is_busy, state.asleep) = (worker.id, false, None);
         state.now = state.now + state.within(Span::millis(1));
         if state.fault("killed workers", 0.5) {
             let now = state.now;
             state.ledger.worker_ended(true, now);
             drop(state);
-            self.end(place, false);
+            self.end(position, false);
         } else if state.fault("stalled workers", 0.5) {
             worker.ready = state.now + state.within(Span::seconds(5));
             state.ledger.stalled();
@@ -121,7 +123,7 @@ impl<'a> Schedule<'a> {
                     let now = state.now;
                     state.ledger.worker_ended(false, now);
                     drop(state);
-                    self.end(place, is_done);
+                    self.end(position, is_done);
                 }
                 Poll::Pending => {
                     let state = self.system.ports.0.lock();
@@ -132,15 +134,15 @@ impl<'a> Schedule<'a> {
         true
     }
 
-    fn end(&mut self, place: usize, is_done: bool) {
-        let cause = self.workers.swap_remove(place).cause;
+    fn end(&mut self, position: usize, is_done: bool) {
+        let cause = self.workers.swap_remove(position).cause;
         let state = &mut *self.system.ports.0.lock();
         match cause {
             Cause::Message(number) => {
-                let place = state.queue.iter().position(|queued| queued.number == number).unwrap();
+                let position = state.queue.iter().position(|queued| queued.number == number).unwrap();
                 match is_done && !state.fault("lost acknowledgements", 2.0) {
-                    true => drop(state.queue.remove(place)),
-                    false => state.queue[place].visible = Some(state.now + state.within(VISIBILITY)),
+                    true => drop(state.queue.remove(position)),
+                    false => state.queue[position].visible = Some(state.now + state.within(VISIBILITY)),
                 }
             }
             // Most clients try again.
@@ -155,7 +157,7 @@ impl<'a> Schedule<'a> {
         }
     }
 
-    /// Moves the clock to the next thing. False if there is none.
+    /// Moves the clock to the next scheduled time. Returns false if there is none.
     fn wait(&mut self) -> bool {
         let state = &mut *self.system.ports.0.lock();
         let times = self

@@ -1,4 +1,4 @@
-//! The simulated world: a table with an index that lags, two queues, and the dice.
+//! The simulated world: a table whose index lags, two queues, and the random number generator.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -15,13 +15,13 @@ pub const INDEX_LAG: Span = Span::seconds(3);
 pub struct Queued {
     pub number: u64,
     pub wake: Wake,
-    /// `None` while a worker has it.
+    /// When the message can next be received, or `None` while a worker has it.
     pub visible: Option<Time>,
     pub receipts: u32,
 }
 
 pub struct State {
-    pub dice: SmallRng,
+    pub rng: SmallRng,
     pub now: Time,
     /// The chance of each kind of fault, at each place where it can happen.
     pub faults: f64,
@@ -29,12 +29,12 @@ pub struct State {
     pub failures: f64,
     pub rows: BTreeMap<Key, Row>,
     pub index: BTreeMap<Key, Key>,
-    /// Entries that the index has yet to gain, or to lose.
+    /// Changes that have not reached the index yet.
     lagging: VecDeque<(Time, Key, Option<Key>)>,
     pub counters: BTreeMap<Key, u64>,
     pub queue: Vec<Queued>,
     queued: u64,
-    /// Whether the worker that was just polled can go on at once, and if not, when.
+    /// Whether the worker that was just polled can continue immediately. If not, `asleep` says when.
     pub is_busy: bool,
     pub asleep: Option<Time>,
     pub is_setting_up: bool,
@@ -44,7 +44,7 @@ pub struct State {
 impl State {
     pub fn new(seed: u64, is_traced: bool) -> Self {
         Self {
-            dice: SmallRng::seed_from_u64(seed),
+            rng: SmallRng::seed_from_u64(seed),
             now: Time::from_micros(ManualClock::START),
             faults: 0.0,
             failures: 0.0,
@@ -62,16 +62,16 @@ impl State {
     }
 
     pub fn below(&mut self, count: usize) -> usize {
-        self.dice.random_range(0..count)
+        self.rng.random_range(0..count)
     }
 
     pub fn within(&mut self, span: Span) -> Span {
-        span.scaled(self.dice.random())
+        span.scaled(self.rng.random())
     }
 
-    /// Rolls for a fault. `weight` scales its chance.
+    /// Decides at random whether to inject a fault. `weight` scales its probability.
     pub fn fault(&mut self, name: &'static str, weight: f64) -> bool {
-        let happens = self.dice.random_bool((self.faults * weight).min(1.0));
+        let happens = self.rng.random_bool((self.faults * weight).min(1.0));
         if happens {
             self.ledger.fault(name);
         }
@@ -141,14 +141,14 @@ impl State {
         }
     }
 
-    /// The places of the messages that no earlier one of their FIFO group holds up.
+    /// The positions of the messages that are not blocked by an earlier one in their FIFO group.
     pub fn unblocked(&self) -> impl Iterator<Item = (usize, Time)> {
         let follows = |queued: &Queued, earlier: &Queued| {
             queued.wake.ordered && earlier.wake.ordered && earlier.wake.pointer.log == queued.wake.pointer.log
         };
-        self.queue.iter().enumerate().filter_map(move |(place, queued)| {
-            Some((place, queued.visible?))
-                .filter(|_| !self.queue[..place].iter().any(|earlier| follows(queued, earlier)))
+        self.queue.iter().enumerate().filter_map(move |(position, queued)| {
+            Some((position, queued.visible?))
+                .filter(|_| !self.queue[..position].iter().any(|earlier| follows(queued, earlier)))
         })
     }
 }

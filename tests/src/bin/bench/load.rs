@@ -15,7 +15,7 @@ use serde_json::json;
 pub struct Load {
     pub events: usize,
     pub fanout: usize,
-    /// Events a second. Without one, 64 publishers go as fast as they are answered.
+    /// Events a second. If this is not set, 64 publishers send as fast as they get responses.
     pub rate: Option<u32>,
 }
 

@@ -1,4 +1,4 @@
-//! What is measured of `serve`.
+//! The benchmark scenarios for `serve`.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -18,7 +18,7 @@ use crate::median;
 
 const SINGLE: Load = Load { events: 20_000, fanout: 1, rate: None };
 
-/// Beside the program, since a temporary folder may be in memory, where syncing is free.
+/// The folder is next to the program, because a temporary folder may be in memory, where a sync costs nothing.
 pub fn folder() -> TempDir {
     TempDir::new_in(std::env::current_exe().unwrap().parent().unwrap()).unwrap()
 }
@@ -59,7 +59,7 @@ pub async fn latency() {
     three_runs("100 events a second", Load { events: 1000, fanout: 1, rate: Some(100) }, None).await;
 }
 
-/// With a million deliveries of 100,000 events in the table, which have succeeded or wait for a retry.
+/// Measures with 100,000 events and a million deliveries stored, which have succeeded or are waiting for a retry.
 pub async fn full(state: &str) {
     let (folder, receiver) = (folder(), Receiver::start());
     let first = serve(folder.path()).await;
