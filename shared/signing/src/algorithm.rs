@@ -28,6 +28,14 @@ impl Algorithm {
         }
     }
 
+    pub(crate) fn signature_bytes(self) -> usize {
+        match self {
+            Self::HmacSha1 => 20,
+            Self::HmacSha256 => 32,
+            Self::HmacSha512 | Self::Ed25519 => 64,
+        }
+    }
+
     /// Whether any of `signatures` is right. HMACs are compared in constant time.
     pub(crate) fn accepts(
         self,
@@ -68,6 +76,14 @@ impl Encoding {
             Self::UpperHex => hex::encode_upper(bytes),
             Self::Base64 => STANDARD.encode(bytes),
             Self::Base64Url => URL_SAFE_NO_PAD.encode(bytes),
+        }
+    }
+
+    pub(crate) fn encoded_length(self, bytes: usize) -> usize {
+        match self {
+            Self::Hex | Self::UpperHex => bytes * 2,
+            Self::Base64 => bytes.div_ceil(3) * 4,
+            Self::Base64Url => (bytes * 4).div_ceil(3),
         }
     }
 

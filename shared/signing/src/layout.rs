@@ -76,10 +76,35 @@ impl Layout {
         written.join(self.separator().unwrap_or_default())
     }
 
-    /// Fields of another shape are passed over: senders add signatures of newer versions.
-    pub(crate) fn read<'a>(&self, value: &'a str) -> Found<'a> {
+    /// Reads a header whose signatures are `signature_length` bytes long.
+    pub(crate) fn read<'a>(&self, value: &'a str, signature_length: usize) -> Found<'a> {
+        let texts = split(value.trim(), self.separator());
+        self.read_as_written(&texts, signature_length).unwrap_or_else(|| self.read_in_any_order(&texts))
+    }
+
+    /// Reads a header that is laid out exactly as [`Layout::write`] writes it. This goes by position and
+    /// length, so it works even if two fields look alike or a value contains the text that follows it.
+    fn read_as_written<'a>(&self, texts: &[&'a str], signature_length: usize) -> Option<Found<'a>> {
+        let extra_signatures = texts.len().checked_sub(self.fields.len())?;
+        let fields = self.fields.iter().flat_map(|field| {
+            std::iter::repeat_n(
+                field,
+                if field.0.contains(&Slot::Signature) { 1 + extra_signatures } else { 1 },
+            )
+        });
         let mut found = Found::default();
-        for text in split(value.trim(), self.separator()) {
+        for (field, text) in fields.zip(texts) {
+            let one = field.read_by_length(text, signature_length)?;
+            found.timestamp = found.timestamp.or(one.timestamp);
+            found.signatures.extend(one.signatures);
+        }
+        Some(found)
+    }
+
+    /// Fields of another shape are ignored, because senders add signatures of newer versions.
+    fn read_in_any_order<'a>(&self, texts: &[&'a str]) -> Found<'a> {
+        let mut found = Found::default();
+        for text in texts {
             if let Some(one) = self.fields.iter().find_map(|field| field.read(text)) {
                 found.timestamp = found.timestamp.or(one.timestamp);
                 found.signatures.extend(one.signatures);
@@ -123,6 +148,30 @@ impl Field {
             Slot::Signature => signature,
         });
         parts.collect()
+    }
+
+    /// The field's timestamps share the length that its text and its signature leave over.
+    fn read_by_length<'a>(&self, mut rest: &'a str, signature_length: usize) -> Option<Found<'a>> {
+        let known_length = |slot: &Slot| match slot {
+            Slot::Text(text) => Some(text.len()),
+            Slot::Signature => Some(signature_length),
+            Slot::Timestamp => None,
+        };
+        let left_over = rest.len().checked_sub(self.0.iter().filter_map(known_length).sum())?;
+        let timestamps = self.0.iter().filter(|slot| **slot == Slot::Timestamp).count();
+        let mut found = Found::default();
+        for slot in &self.0 {
+            let piece;
+            (piece, rest) =
+                rest.split_at_checked(known_length(slot).unwrap_or_else(|| left_over / timestamps))?;
+            match slot {
+                Slot::Text(text) if text != piece => return None,
+                Slot::Text(_) => {}
+                Slot::Timestamp => found.timestamp = Some(piece),
+                Slot::Signature => found.signatures.push(piece),
+            }
+        }
+        rest.is_empty().then_some(found)
     }
 
     fn read<'a>(&self, mut rest: &'a str) -> Option<Found<'a>> {

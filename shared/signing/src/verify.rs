@@ -27,7 +27,8 @@ impl Scheme {
     /// check of the timestamp's age, which suits only a request that was captured earlier.
     /// No input makes this panic.
     pub fn verify(&self, secret: &str, request: &Request, now: Option<i64>) -> Result<(), Rejection> {
-        let found = self.layout.read(request.header(&self.header)?);
+        let signature_length = self.encoding.encoded_length(self.algorithm.signature_bytes());
+        let found = self.layout.read(request.header(&self.header)?, signature_length);
         let signatures: Vec<_> =
             found.signatures.iter().filter_map(|text| self.encoding.decode(text)).collect();
         if signatures.is_empty() || (self.layout.has_timestamp() && found.timestamp.is_none()) {
