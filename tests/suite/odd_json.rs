@@ -94,6 +94,23 @@ async fn a_schema_compares_numbers_that_are_out_of_range_for_a_float() {
     }
 }
 
+#[tokio::test]
+async fn an_event_is_refused_if_its_values_would_make_the_body_invalid_json() {
+    let world = World::start();
+    let body = r#"{"cents":{attributes.euros}00,"ms":{event.time:unix}000,"data":{data}}"#;
+    let (acme, _) = world.under(&format!("body = '{body}'\nexample_attributes.euros = 1")).await;
+    let publish = async |euros: Value, timestamp: &str| {
+        let event = json!({"type": "a", "data": 1, "attributes": {"euros": euros}, "timestamp": timestamp});
+        acme.post("/events", event).await
+    };
+    publish(json!("five"), "1970-01-01T00:00:01Z").await.is_refused(400, "not valid JSON");
+    publish(json!(5), "1970-01-01T00:00:00Z").await.is_refused(400, "not valid JSON");
+    publish(json!(5), "1970-01-01T00:00:01Z").await.is(202);
+    world.settle().await;
+    let bodies: Vec<_> = world.receiver.all().into_iter().map(|request| request.body).collect();
+    assert_eq!(bodies, [r#"{"cents":500,"ms":1000,"data":1}"#]);
+}
+
 /// Follows a portal link, and returns a caller with the session's cookie and the portal's base path.
 async fn open_portal(world: &World) -> (Caller, String) {
     let admin = world.admin.with("host", "hooks.test");

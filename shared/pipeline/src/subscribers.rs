@@ -182,5 +182,6 @@ fn validate(profile: &Profile, event: &Event, data: &str) -> Result<(), Refusal>
     profile.check_type(&event.event_type).map_err(at("type"))?;
     let attribute = |(name, cause)| Refusal { field: format!("attributes.{name}"), cause };
     profile.check_attributes(&event.attributes).map_err(attribute)?;
+    profile.check_body(event).map_err(at("attributes"))?;
     profile.check_data(&event.event_type, data).map_err(at("data"))
 }

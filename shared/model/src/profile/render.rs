@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use hookwright_signing::{KeyFormat, Request, Scheme, TimeFormat};
+use serde::de::IgnoredAny;
 use serde_json::Value;
 
 use super::Profile;
@@ -97,6 +98,24 @@ impl Profile {
             }
         }
         body
+    }
+
+    /// Checks that this event's values leave the body valid JSON. A template such as `{attributes.n}00`
+    /// makes JSON only for some values, so checking the profile with examples is not enough.
+    pub fn check_body(&self, event: &Event) -> Result<(), String> {
+        let is_unquoted = |piece: &Piece| matches!(piece, Piece::Slot { name, quoted: false } if *name != Placeholder::Data);
+        if !self.body.0.iter().any(is_unquoted) {
+            return Ok(());
+        }
+        // Ids are always strings, and `{data}` is always a whole value, so any will do.
+        let uid = event.id.uid();
+        let webhook = self.settings.ids.webhook.webhook_id(uid);
+        let body = self.body(&Subject { event, data: "{}", webhook: &webhook, delivery: DeliveryId(uid) });
+        serde_json::from_str::<IgnoredAny>(&body).map(drop).map_err(|_| {
+            "the profile's body is not valid JSON with this event's attributes and time; \
+             change them, or put the body's placeholders inside quotes"
+                .into()
+        })
     }
 
     /// The profile's headers that are the same on every attempt.
