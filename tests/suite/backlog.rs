@@ -4,15 +4,16 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use async_trait::async_trait;
-use hookwright_model::Span;
+use hookwright_model::{InstanceId, Span, Task, Time};
 use hookwright_store::{Addition, IndexEntry, Key, Outcome, Query, Result, Row, SystemRandom, Table, Write};
 use hookwright_tests::{World, eventually};
+use parking_lot::Mutex;
 use serde_json::json;
 
 use crate::support::{serve, serve_in};
 
-/// Counts the rows and index entries that are read.
-struct Counting(Arc<dyn Table>, Arc<AtomicUsize>);
+/// Counts the rows and index entries that are read, and lists the sort keys of the rows that are deleted.
+struct Counting(Arc<dyn Table>, Arc<AtomicUsize>, Arc<Mutex<Vec<String>>>);
 
 impl Counting {
     fn count<T>(&self, found: Result<Vec<T>>) -> Result<Vec<T>> {
@@ -40,6 +41,9 @@ impl Table for Counting {
     }
 
     async fn write(&self, write: Write) -> Result<Outcome> {
+        if let Write::Delete(key, _) = &write {
+            self.2.lock().push(key.sort.clone());
+        }
         self.0.write(write).await
     }
 
@@ -60,7 +64,7 @@ impl Table for Counting {
 async fn a_filter_with_no_match_and_a_change_of_mode_read_no_more_than_they_need() {
     const BACKLOG: usize = 3000;
     let reads = Arc::new(AtomicUsize::new(0));
-    let world = World::wrapping(|table| Arc::new(Counting(table, reads.clone())));
+    let world = World::wrapping(|table| Arc::new(Counting(table, reads.clone(), Arc::default())));
     let (acme, webhook) = world.under("[retry]\ndelays = ['5h']").await;
     let reads_for = async |status: &str| {
         reads.store(0, Ordering::Relaxed);
@@ -106,4 +110,52 @@ async fn a_stuck_delivery_keeps_its_own_event_and_does_not_stop_other_rows_from_
     };
     eventually("the other tenant's event has expired", async || (events("other") == 0).then_some(())).await;
     assert_eq!(events("acme"), 1);
+}
+
+#[tokio::test]
+async fn one_webhooks_backlog_does_not_hide_a_lost_message_from_the_sweep() {
+    let world = World::start();
+    let (busy, ..) = world.acme("standard").await;
+    busy.publish_numbers("a", 0..1100).await;
+    world.clock.advance(Span::minutes(1));
+    let quiet = world.admin.tenant("quiet", json!({})).await;
+    quiet.subscribe(json!({"url": world.receiver.url})).await;
+    quiet.publish("a", 1).await;
+    let lost = world.timer.wakes.lock().pop().unwrap().pointer.delivery;
+
+    world.clock.advance(Span::minutes(16));
+    assert_eq!(world.retrier.sweep(Time::MAX).await, Ok(50));
+    assert!(world.timer.wakes.lock().iter().any(|wake| wake.pointer.delivery == lost));
+}
+
+#[tokio::test]
+async fn one_tenants_jobs_do_not_delay_another_tenants() {
+    let deleted = Arc::new(Mutex::new(Vec::new()));
+    let world = World::wrapping(|table| Arc::new(Counting(table, Arc::default(), deleted.clone())));
+    let (store, mut ids) = (&world.retrier.pipeline.store, Vec::new());
+    for tenant in [1; 200].into_iter().chain([2]) {
+        let job = store.new_job(Task::EraseEvents(InstanceId(tenant)));
+        store.add_job(&job).await.unwrap();
+        ids.push(job.id.to_string());
+        world.clock.advance(Span::millis(1));
+    }
+    world.clock.advance(Span::minutes(2));
+    world.retrier.work(Time::MAX).await.unwrap();
+    let finished = deleted.lock();
+    assert_eq!((finished.len(), &finished[1]), (201, &ids[200]));
+}
+
+#[tokio::test]
+async fn a_retry_reaches_the_inbox_when_the_mode_changes_while_the_webhook_is_disabled() {
+    let world = World::start();
+    let (acme, webhook) = world.under("[retry]\ndelays = ['5h']").await;
+    world.receiver.answer([500]);
+    acme.publish("a", 1).await;
+    world.settle().await;
+    for change in [json!({"enabled": false}), json!({"mode": "poll"})] {
+        acme.patch(&webhook, change).await.is(200);
+    }
+    world.minute().await;
+    acme.patch(&webhook, json!({"enabled": true})).await.is(200);
+    assert_eq!(acme.list(&format!("{webhook}/inbox")).await.len(), 1);
 }

@@ -57,6 +57,8 @@ on_both_tables! {
         key.get(&event_path(&private)).await.is(404);
         assert_eq!(each(key.get(&event_path(&shared)).await.is(200)["deliveries"].as_array().unwrap(), "webhook_id"), json!(["own"]));
         assert_eq!(acme.get(&event_path(&shared)).await.is(200)["deliveries"].as_array().unwrap().len(), 2);
+        acme.delete("/webhooks/hidden").await.is(204);
+        key.get(&event_path(&private)).await.is(404);
     }
 }
 
@@ -102,7 +104,40 @@ async fn a_tenant_cannot_fill_the_job_queue() {
     key.post(&replay, "").await.is_refused(429, "too many replays and changes");
     key.patch(&webhook, json!({"mode": "poll"})).await.is(429);
     key.patch(&webhook, json!({"name": "No job follows this"})).await.is(200);
+    key.patch(&webhook, json!({"enabled": false})).await.is(200);
+    key.patch(&webhook, json!({"enabled": true})).await.is(429);
+    acme.patch(&webhook, json!({"enabled": true})).await.is(200);
     acme.post(&replay, "").await.is(202);
+}
+
+#[tokio::test]
+async fn manual_retries_are_rate_limited_for_each_tenant() {
+    let world = World::start();
+    let (acme, webhook, _) = world.acme("standard").await;
+    let (key, event) = (acme.key_of("acme").await, acme.publish("a", 1).await);
+    world.settle().await;
+    let retry = format!("{webhook}/deliveries/{}/retry", text(&event["deliveries"][0]["id"]));
+    for _ in 0..1000 {
+        assert_ne!(key.post(&retry, "").await.status, 429);
+    }
+    key.post(&retry, "").await.is_refused(429, "too many retries");
+    assert_ne!(acme.post(&retry, "").await.status, 429);
+}
+
+#[tokio::test]
+async fn a_batch_with_too_many_deliveries_is_completed_by_sending_it_again() {
+    let world = World::start();
+    let wide = world.admin.tenant("wide", json!({"max_webhooks": 60})).await;
+    for _ in 0..60 {
+        wide.subscribe(json!({"mode": "poll"})).await;
+    }
+    let event = |n| json!({"tenant_id": "wide", "type": "a", "data": 1, "idempotency_key": format!("k{n}")});
+    let batch = json!({"events": Vec::from_iter((0..100).map(event))});
+    for expected in [17, 0] {
+        let results = world.admin.post("/events/batch", &batch).await.is(202)["results"].take();
+        let refused = results.as_array().unwrap().iter().filter(|result| result["status"] == 429);
+        assert_eq!(refused.count(), expected);
+    }
 }
 
 #[tokio::test]

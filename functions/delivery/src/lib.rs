@@ -66,8 +66,15 @@ impl Deliverer {
     /// Returns true if the message can be acknowledged. Otherwise the failure has been logged.
     pub async fn handle(&self, message: ReceivedMessage) -> bool {
         let failure = self.deliver(message).await.err();
-        if let Some(error) = &failure {
-            tracing::error!(event_name = "delivery.internal_error", delivery = %message.pointer.delivery, %error, metric.errors = 1, "internal error; the message is to be tried again");
+        let delivery = message.pointer.delivery;
+        match &failure {
+            None => {}
+            Some(Error::Leased) => {
+                tracing::warn!(event_name = "delivery.postponed", %delivery, "an earlier handler may still be making this attempt; the message is to be tried again")
+            }
+            Some(error) => {
+                tracing::error!(event_name = "delivery.internal_error", %delivery, %error, metric.errors = 1, "internal error; the message is to be tried again")
+            }
         }
         failure.is_none()
     }

@@ -4,7 +4,7 @@ use hookwright_model::machine::Input;
 use hookwright_model::next::{Ended, Next};
 use hookwright_model::profile::Settings;
 use hookwright_model::{Attempt, Delivery, Span, Time, Webhook};
-use hookwright_store::{Error, Result, Stored};
+use hookwright_store::{Error, Result, Stored, Wake};
 
 use crate::Deliverer;
 use crate::attempt::Sent;
@@ -44,11 +44,12 @@ impl Deliverer {
             }
         };
         log(&delivery, attempt, applied.outcome());
-        // A write that seemed to fail may have taken effect, and made the next delivery of a strict queue due.
-        if let Some(successor) =
-            applied.delivery.as_ref().and_then(|now| now.successor).filter(|_| has_failed)
-        {
-            applied.wakes.push(self.pipeline.wake_now(successor));
+        // A write that seemed to fail may have taken effect. It then scheduled a retry, or made the next delivery
+        // of a strict queue due, and no timer has been set for either.
+        if let Some(current) = applied.delivery.as_ref().filter(|_| has_failed) {
+            let is_unset = current.generation != delivery.generation && applied.wakes.is_empty();
+            applied.wakes.extend(Wake::of(current).filter(|_| is_unset));
+            applied.wakes.extend(current.successor.map(|successor| self.pipeline.wake_now(successor)));
         }
         // A successful test resets the webhook's consecutive failures, but a failed test never adds to them.
         let affects_health = |next: &Next| webhook.is_enabled() && (!delivery.test || *next == Next::Succeed);

@@ -74,14 +74,20 @@ impl Migration<'_> {
         let mut partitions: Vec<_> = logs.chain(Partition::of_events(tenant.instance)).collect();
         partitions.sort_by_cached_key(|partition| partition.name());
         // The saved row applies only to the saved partition, which may have been deleted since.
-        let resumed = progress.partition.take().zip(progress.after_row.take());
+        let resumed = progress.partition.take().map(|name| (name, progress.after_row.take()));
+        let mut has_advanced = false;
         for partition in partitions {
             let name = partition.name();
             let mut after = match &resumed {
                 Some((current, _)) if name < *current => continue,
-                Some((current, row)) if name == *current => Some(row.clone()),
+                Some((current, row)) if name == *current => row.clone(),
                 _ => None,
             };
+            // A tenant can have a thousand partitions that each fit in one page.
+            if std::mem::replace(&mut has_advanced, true) && self.store.now() >= until {
+                (progress.partition, progress.after_row) = (Some(name), None);
+                return Ok(false);
+            }
             while let Some(row) = self.store.upgrade_page(partition, after.as_deref()).await? {
                 (progress.partition, progress.after_row) = (Some(name.clone()), Some(row.clone()));
                 self.store.save_migration_progress(progress).await?;

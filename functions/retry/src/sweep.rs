@@ -4,11 +4,13 @@
 //! whichever message comes second is dropped. It marks what it has swept so that it does not find it again for a
 //! while, and it slows down while the queue is backed up. That way it does not multiply a backlog.
 
+use std::collections::BTreeMap;
+
 use futures_util::future::try_join_all;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use hookwright_model::machine::Input;
 use hookwright_model::{State, Time};
-use hookwright_store::{DUE_SHARDS, Due, DueScan, Result, Wake};
+use hookwright_store::{DUE_SHARDS, Due, DueScan, Result, Store, Wake};
 
 use crate::Retrier;
 
@@ -27,14 +29,16 @@ impl Retrier {
             (0..DUE_SHARDS).map(|shard| DueScan::of_shard(shard, Time::EPOCH..=overdue)).collect();
         let (mut swept, mut budget) = (0, None);
         while budget != Some(0) && store.now() < until {
-            let pages = try_join_all(scans.iter_mut().map(|scan| scan.next(store))).await?;
-            let mut found: Vec<Due> = pages.into_iter().flatten().flatten().collect();
+            let mut found = next_pages(store, &mut scans).await?;
             if found.is_empty() {
                 break;
             }
             let remaining = match budget {
                 Some(remaining) => remaining,
-                None if self.pipeline.timer.backlog().await? >= BACKED_UP_THRESHOLD => MAX_WHEN_BACKED_UP,
+                None if self.pipeline.timer.backlog().await? >= BACKED_UP_THRESHOLD => {
+                    found = self.share_among_webhooks(found, &mut scans, until).await?;
+                    MAX_WHEN_BACKED_UP
+                }
                 None => MAX_PER_RUN,
             };
             found.sort_unstable();
@@ -45,6 +49,32 @@ impl Retrier {
         // This is logged even when it is 0, because an alarm watches for the line.
         tracing::info!(event_name = "sweep.finished", metric.swept = swept, "the sweep finished");
         Ok(swept)
+    }
+
+    /// Looks at every webhook's oldest entries, and picks [`MAX_WHEN_BACKED_UP`] of them in turn. Otherwise one
+    /// webhook's backlog would use up every run, and another's lost message would never be found.
+    async fn share_among_webhooks(
+        &self,
+        first_pages: Vec<Due>,
+        scans: &mut [DueScan],
+        until: Time,
+    ) -> Result<Vec<Due>> {
+        let store = &self.pipeline.store;
+        let (mut pages, mut ranked, mut seen) = (first_pages, Vec::new(), BTreeMap::<_, usize>::new());
+        while !pages.is_empty() {
+            pages.sort_unstable();
+            for due in pages {
+                ranked.push((*seen.entry(due.log).and_modify(|rank| *rank += 1).or_default(), due));
+            }
+            ranked.sort_unstable();
+            ranked.truncate(MAX_WHEN_BACKED_UP);
+            if store.now() >= until {
+                break;
+            }
+            scans.iter_mut().for_each(DueScan::skip_group);
+            pages = next_pages(store, scans).await?;
+        }
+        Ok(ranked.into_iter().map(|(_, due)| due).collect())
     }
 
     /// An index entry can be out of date, so each delivery's row is read. The timer is set before the row is
@@ -68,4 +98,9 @@ impl Retrier {
         stream::iter(marks).buffer_unordered(MAX_CONCURRENT_WRITES).try_for_each(async |_| Ok(())).await?;
         Ok(wakes.len())
     }
+}
+
+async fn next_pages(store: &Store, scans: &mut [DueScan]) -> Result<Vec<Due>> {
+    let pages = try_join_all(scans.iter_mut().map(|scan| scan.next(store))).await?;
+    Ok(pages.into_iter().flatten().flatten().collect())
 }

@@ -159,7 +159,7 @@ impl Endpoint {
 /// An `@` is also legal in a path or a query, so this asks whether the apparent host is believable.
 fn has_unencoded_credentials(rest: &str) -> bool {
     let (authority, tail) = rest.split_at(rest.find(DELIMITERS).unwrap_or(rest.len()));
-    let Some((before, _)) = tail.split_once('@') else { return false };
+    let Some((before, after)) = tail.split_once('@') else { return false };
     // A fragment is never sent, so nobody puts an `@` there on purpose.
     if tail.split_once('#').is_some_and(|(_, fragment)| fragment.contains('@')) {
         return true;
@@ -173,10 +173,12 @@ fn has_unencoded_credentials(rest: &str) -> bool {
     let is_literal = host.eq_ignore_ascii_case("localhost") || host.parse::<Ipv4Addr>().is_ok();
     let is_query_value = before.split_once('?').is_some_and(|(_, query)| query.contains('='));
     let is_handle = before.ends_with('/');
+    let is_host_and_path = after.split_once('/').is_some_and(|(host, _)| host.contains('.'));
     let is_in_first_segment = !before[1..].contains('/');
     match (host.contains('.'), port) {
         (_, Some(port)) if port.parse::<u16>().is_err() => true,
         _ if is_literal => false,
+        (false, _) | (_, Some(_)) if is_host_and_path => true,
         (false, Some(_)) => !is_query_value,
         (false, None) => !is_query_value && !is_handle,
         (true, _) => {

@@ -70,6 +70,17 @@ impl Task {
         is_reported.then_some(Self::Notify { event_type: EventType::delivery_dead(), data })
     }
 
+    /// The tenant whose data the task works on. Operational events belong to no tenant.
+    pub fn tenant(&self) -> Option<InstanceId> {
+        match self {
+            Self::Replay(Replay { log, .. })
+            | Self::ApplySettings(ApplySettings { log, .. })
+            | Self::EraseLog(log) => Some(log.tenant),
+            Self::EraseEvents(tenant) => Some(*tenant),
+            Self::Notify { .. } => None,
+        }
+    }
+
     /// Whether a release that knows only format 1 would fail to read this task, or misread it.
     pub fn needs_format_2(&self) -> bool {
         matches!(self, Self::ApplySettings(_))

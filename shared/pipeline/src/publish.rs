@@ -54,7 +54,7 @@ impl Pipeline {
     /// Stores the event. If it was already published with the same idempotency key, this returns the original
     /// event.
     async fn add_event(&self, prepared: &PreparedEvent<'_>) -> Result<Option<Event>, PublishError> {
-        let PreparedEvent { event, data, retention, refusal } = prepared;
+        let PreparedEvent { event, data, retention, refusal, .. } = prepared;
         let (mut expired, mut retries) = (None, self.store.retries());
         loop {
             let until = event.accepted_at + *retention;

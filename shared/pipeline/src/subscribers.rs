@@ -41,6 +41,7 @@ pub struct PreparedEvent<'a> {
     /// Why a profile refuses the event, if one does. Repeating an event that was accepted earlier still
     /// succeeds.
     pub(crate) refusal: Option<Refusal>,
+    has_visible_target: bool,
 }
 
 /// The field of an event that a profile refuses, and the reason.
@@ -101,7 +102,7 @@ impl Subscribers {
             }
         }
         prepared.refusal = profiles.iter().find_map(|profile| validate(profile, &prepared.event, data).err());
-        prepared
+        prepared.hide_if_admin_only()
     }
 
     fn match_filters(&self, event: &Event, data: &str) -> FilterMatches {
@@ -133,7 +134,7 @@ impl Subscribers {
         current.profile.fill_attributes(&mut prepared.event.attributes);
         prepared.add_target(webhook, current);
         prepared.event.targets[0].ordering = Ordering::None;
-        prepared
+        prepared.hide_if_admin_only()
     }
 
     fn prepare_without_targets<'a>(&self, store: &Store, new_event: NewEvent<'a>) -> PreparedEvent<'a> {
@@ -155,7 +156,13 @@ impl Subscribers {
             is_visible: Some(self.tenant_plan().allows_webhooks() && !settings.webhooks.admin_only),
             targets: Vec::new(),
         };
-        PreparedEvent { event, data: new_event.data, retention: settings.retention, refusal: None }
+        PreparedEvent {
+            event,
+            data: new_event.data,
+            retention: settings.retention,
+            refusal: None,
+            has_visible_target: false,
+        }
     }
 }
 
@@ -165,9 +172,18 @@ impl PreparedEvent<'_> {
         self.event.targets.iter().any(|target| target.ordering == Ordering::Strict)
     }
 
+    /// This is recorded in the event so that it stays hidden after its webhooks are deleted.
+    fn hide_if_admin_only(mut self) -> Self {
+        if !self.event.targets.is_empty() && !self.has_visible_target {
+            self.event.is_visible = Some(false);
+        }
+        self
+    }
+
     fn add_target(&mut self, webhook: &Webhook, current: &CurrentProfile) {
         let settings = &current.profile.settings;
         self.retention = self.retention.max(settings.retention);
+        self.has_visible_target |= !settings.webhooks.admin_only;
         self.event.targets.push(Target {
             webhook: webhook.id.clone(),
             instance: webhook.log.webhook,

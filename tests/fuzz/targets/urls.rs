@@ -16,12 +16,16 @@ fuzz_target!(|input: &str| {
     assert!(["http", "https"].contains(&typed.url.scheme()) && typed.url.has_host());
     assert_eq!((typed.url.username(), typed.url.password(), typed.url.fragment()), ("", None, None));
 
-    let stored = Endpoint::stored(&typed.shown, typed.password.as_deref()).expect("a stored URL should load");
+    let stored = Endpoint::stored_with_token(&typed.shown, typed.token(), typed.password.as_deref()).expect("a stored URL should load");
     assert_eq!((&stored.url, stored.basic_auth()), (&typed.url, typed.basic_auth()));
 
+    // The user name that is shown is the mask whenever it is a token.
+    let shown_user = typed.shown.split_once("://").map_or("", |(_, rest)| rest);
+    assert!(typed.token().is_none() || shown_user.starts_with("********"));
+
     // If the password is hidden, then a URL that differs only in its password is shown the same way.
-    let Some(password) = typed.password.as_ref().filter(|password| !password.is_empty()) else { return };
-    let other = input.replacen(&format!(":{password}@"), ":x@", 1);
+    let Some(password) = typed.password.as_ref().filter(|_| typed.token().is_none()) else { return };
+    let other = input.replacen(&format!(":{password}@"), ":other@", 1);
     if let Ok(other) = Endpoint::parse(&other) {
         assert_eq!((&other.shown, &other.url), (&typed.shown, &typed.url));
     }

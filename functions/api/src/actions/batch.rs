@@ -78,10 +78,13 @@ impl Api {
         for (position, new_event) in new_events {
             if refusal.is_none() {
                 let prepared = subscribers.prepare(self.store(), new_event);
-                if !round.has_room_for(&prepared) {
-                    results.extend(self.record_round(&subscribers, std::mem::take(&mut round)).await);
-                }
                 deliveries += prepared.event.targets.len();
+                if deliveries > limits::BATCH_DELIVERIES || !round.has_room_for(&prepared) {
+                    let recorded = self.record_round(&subscribers, std::mem::take(&mut round)).await;
+                    // Repeats do not count, so that sending the same batch again gets further.
+                    deliveries = deliveries.saturating_sub(repeated_deliveries(&recorded));
+                    results.extend(recorded);
+                }
                 refusal = if deliveries > limits::BATCH_DELIVERIES {
                     Some(too_many_deliveries())
                 } else {
@@ -130,8 +133,13 @@ impl Round<'_> {
     }
 }
 
+fn repeated_deliveries(results: &[Numbered<Result<Recorded>>]) -> usize {
+    let recorded = results.iter().filter_map(|(_, result)| result.as_ref().ok());
+    recorded.filter(|recorded| recorded.is_repeat).map(|recorded| recorded.event.targets.len()).sum()
+}
+
 fn too_many_deliveries() -> Problem {
     let cause = "One tenant's events can make at most 5,000 deliveries in one batch, so this event was not stored; \
-                 send it again in another batch.";
+                 send it again. If the batch has an Idempotency-Key header, send the whole batch again.";
     Problem::new(StatusCode::TOO_MANY_REQUESTS, cause)
 }

@@ -55,6 +55,8 @@ impl Scope {
         self.require_receiving(&webhook)?;
         if delivery.test {
             self.count_test().await?;
+        } else {
+            self.count_retry().await?;
         }
         let ordering = webhook.ordering_under(&*self.profile_of(&webhook).await?);
         let refusal =

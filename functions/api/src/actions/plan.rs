@@ -11,6 +11,8 @@ use crate::{Problem, Result};
 
 /// Each test is a request to an address of the tenant's choice, and holds an API request open while it runs.
 const TESTS: Allowance = Allowance { name: "tests", burst: 30, interval: Span::seconds(2) };
+/// A manual retry is a request that no event pays for, and it shares the delivery queue with all tenants.
+const RETRIES: Allowance = Allowance { name: "retries", burst: 1000, interval: Span::millis(100) };
 /// All tenants' background jobs share one worker.
 const JOBS: Allowance = Allowance { name: "jobs", burst: 500, interval: Span::seconds(1) };
 
@@ -67,6 +69,11 @@ impl Scope {
         self.count(TESTS, "tests").await
     }
 
+    /// The operator is not limited.
+    pub(super) async fn count_retry(&self) -> Result<()> {
+        if self.is_admin() { Ok(()) } else { self.count(RETRIES, "retries").await }
+    }
+
     /// For a request that creates a background job. The operator is not limited.
     pub(super) async fn count_job(&self) -> Result<()> {
         if self.is_admin() { Ok(()) } else { self.count(JOBS, "replays and changes").await }
@@ -74,8 +81,10 @@ impl Scope {
 
     async fn count(&self, allowance: Allowance, what: &str) -> Result<()> {
         self.store().use_allowance(self.tenant.instance, allowance).await?.map_err(|wait| {
-            let cause =
-                format!("This tenant has asked for too many {what}; try again in {} s.", wait.as_seconds());
+            let cause = format!(
+                "This tenant has asked for too many {what}; try again in {} s.",
+                wait.as_seconds().max(1)
+            );
             Problem::new(StatusCode::TOO_MANY_REQUESTS, cause)
         })
     }

@@ -116,7 +116,10 @@ impl Scope {
         self.api.sealer.seal(&mut loaded.webhook, &credentials, &*store.random);
         let tasks = before.map_or_else(Vec::new, |before| tasks_after_change(before, loaded));
         let mut jobs: Vec<_> = tasks.into_iter().map(|task| store.new_job(task)).collect();
-        if !jobs.is_empty() {
+        // A tenant can always disable a webhook. The notification which that causes is counted on enabling it.
+        let is_being_enabled =
+            before.is_some_and(|before| !before.is_enabled() && loaded.webhook.is_enabled());
+        if is_being_enabled || jobs.iter().any(|job| matches!(job.task, Task::ApplySettings(_))) {
             self.count_job().await?;
         }
         let is_saved = store.save_webhook(before, &loaded.webhook, counted, &jobs).await?.is_done();

@@ -5,15 +5,12 @@
 //! change the URL, and it enforces that.
 
 use hookwright_model::profile::Rendered;
-use hookwright_model::{Credentials, Profile, Webhook, header};
+use hookwright_model::{Credentials, Profile, Webhook, header, limits};
 use indexmap::IndexMap;
 use percent_encoding::percent_decode_str;
 
-use super::Outcome;
+use super::{Outcome, echoes};
 use crate::{Endpoint, OwnFailure, Request, Transport};
-
-/// A shorter value is not masked in a response, where it could well appear by chance.
-const MIN_MASKED_LENGTH: usize = 8;
 
 #[derive(Clone)]
 pub struct HttpDestination {
@@ -97,9 +94,12 @@ impl HttpDestination {
             response_limit: profile.settings.response_limit,
         };
         let mut reply = transport.send(request).await?;
-        self.mask_echoes(&own, &mut reply.body);
+        let secrets = self.secrets(&own);
+        // The body is cut at a character boundary, which can be up to three bytes before the limit.
+        let is_truncated = reply.body.len() + 3 >= limits::RESPONSE_BYTES;
+        echoes::mask(&mut reply.body, &secrets, is_truncated);
         if let Some(failure) = &mut reply.failure {
-            self.mask_echoes(&own, &mut failure.message);
+            echoes::mask(&mut failure.message, &secrets, false);
         }
         headers.extend(own.into_iter().map(|(name, _)| (name, Credentials::MASK.into())));
         Ok(Outcome { reply, address: self.endpoint.shown.clone(), headers })
@@ -115,21 +115,13 @@ impl HttpDestination {
         headers
     }
 
-    /// Some receivers quote the request in their response, and the response is logged.
-    fn mask_echoes(&self, sent: &[(String, String)], text: &mut String) {
+    /// The credentials in a request, in the forms in which a receiver might quote them.
+    fn secrets(&self, sent: &[(String, String)]) -> Vec<String> {
         let in_url = [self.endpoint.token(), self.endpoint.password.as_deref()].into_iter().flatten();
         let decoded = in_url.map(|secret| percent_decode_str(secret).decode_utf8_lossy().into_owned());
         // A value such as `Bearer TOKEN` may be quoted without its scheme.
         let values = sent.iter().flat_map(|(_, value)| [value, value.rsplit(' ').next().unwrap_or_default()]);
-        for secret in
-            values.map(String::from).chain(decoded).filter(|secret| secret.len() >= MIN_MASKED_LENGTH)
-        {
-            for spelling in [secret.replace('/', "\\/"), secret] {
-                if text.contains(&spelling) {
-                    *text = text.replace(&spelling, Credentials::MASK);
-                }
-            }
-        }
+        values.map(String::from).chain(decoded).collect()
     }
 }
 

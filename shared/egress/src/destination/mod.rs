@@ -3,6 +3,7 @@
 //! A destination is stored in two parts: what may be shown is in the webhook's row, and the rest is in its sealed
 //! credentials. [`Destination::take`] and [`Destination::store`] are the only code that converts between the two.
 
+mod echoes;
 mod http;
 
 use hookwright_model::profile::Rendered;

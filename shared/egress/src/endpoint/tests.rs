@@ -49,6 +49,9 @@ fn credentials_that_would_be_read_as_a_host_are_refused_without_being_quoted() {
         "https://me@example.org:12#word@example.com/",
         "https://12345:80/word@example.com/",
         "https://c2Vj/word@example.com/",
+        "https://user:8080?a=word@example.com/",
+        "https://first.last:1234/a/word@example.com/",
+        "https://TOKEN/@example.com/",
         "https://to.ken#word@example.com/",
     ] {
         let cause = Endpoint::parse(text).err().unwrap_or_else(|| panic!("{text} was accepted"));

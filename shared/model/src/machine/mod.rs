@@ -21,13 +21,13 @@ use change::Change;
 #[rustfmt::skip]
 pub fn transition(delivery: &Delivery, webhook: Option<&Webhook>, input: Input, now: Time) -> Transition {
     use {Input::*, State::*, Trigger::{Manual, Retry}};
-    let (change, route) = (Change::new(delivery, now), Route::of(delivery, webhook));
+    let (change, route, mode) = (Change::new(delivery, now), Route::of(delivery, webhook), webhook.map(|webhook| webhook.mode));
     let (is_leased, is_deferred) = (lease::is_held(delivery, now), is_deferred(delivery, now));
     let has_stale_slot = is_deferred && delivery.has_rate_slot && webhook.is_some_and(|webhook| webhook.rate_changes != delivery.rate_version);
     match (input, delivery.state) {
         // An attempt becomes due. The webhook decides whether it is made.
         (Woken(wakeup), Due { .. }) if wakeup.is_outdated(delivery) && !wakeup.is_redelivery => change.nothing(),
-        (Woken(_) | SettingsChanged(_), Due { .. }) if is_deferred && route == Route::Inbox => change.put_in_inbox(),
+        (Woken(_) | SettingsChanged(_), Due { .. }) if is_deferred && mode == Some(Mode::Poll) => change.put_in_inbox(),
         (Woken(_) | SettingsChanged(_), Due { trigger, .. }) if has_stale_slot => change.release(trigger),
         (Woken(wakeup), Due { .. }) if wakeup.is_outdated(delivery) || is_deferred => change.set_timer(),
         (Sending(wakeup) | RateLimited { wakeup, .. }, Due { .. }) if wakeup.is_outdated(delivery) => change.nothing(),
@@ -65,7 +65,7 @@ pub fn transition(delivery: &Delivery, webhook: Option<&Webhook>, input: Input, 
         (Acknowledged, Inbox) => change.finish(Succeeded),
 
         // The webhook or the strict queue changes around the delivery.
-        (SettingsChanged(ordering), Inbox) if webhook.is_some_and(|webhook| webhook.mode == Mode::Push) => change.restart(ordering),
+        (SettingsChanged(ordering), Inbox) if mode == Some(Mode::Push) => change.restart(ordering),
         (HoldRechecked(trigger), Held { .. }) if matches!(route, Route::Send | Route::Inbox) => change.release(trigger),
         (QueuedBehindAnother, Due { trigger, .. }) => change.wait_in_queue(trigger),
         (ReachedFrontOfQueue, Waiting { trigger }) => change.release(trigger),
