@@ -1,0 +1,83 @@
+//! The input's lines are a body template, a header template, the signed text, the example value of the
+//! attribute `a`, that attribute's value in an event, and the event's time in Unix seconds.
+//!
+//! A profile that is accepted must turn every event that it accepts into a JSON body, valid headers and
+//! a signature that verifies.
+
+#![no_main]
+
+use hookwright_model::profile::{Signing, Source, Subject, Syntax, preset};
+use hookwright_model::{
+    Attributes, Credentials, DeliveryId, Event, Profile, ProfileName, InstanceId, Time, Uid, header,
+};
+use hookwright_signing::Request;
+use libfuzzer_sys::fuzz_target;
+use serde::de::IgnoredAny;
+use serde_json::{Value, json};
+
+fuzz_target!(|input: &str| {
+    let mut lines = input.split('\n');
+    let [body, header, signed, example, attribute, time] =
+        std::array::from_fn(|_| lines.next().unwrap_or_default());
+    let settings = json!({
+        "body": body,
+        "headers": {"x-custom": header},
+        "signature": {"text": signed},
+        "example_attributes": {"a": scalar(example)},
+    });
+    let standard = &preset(&ProfileName::default()).unwrap().profile().settings;
+    let source = Source::parse(&settings.to_string(), Syntax::Json).unwrap();
+    let Ok(profile) = source.resolve(Some(standard)) else { return };
+    assert!(!profile.guide().is_empty());
+
+    let mut attributes = Attributes::new();
+    profile.fill_attributes(&mut attributes);
+    attributes.values_mut().for_each(|value| *value = scalar(attribute));
+    if profile.check_attributes(&attributes).is_ok() {
+        check_request(&profile, attributes, Time::from_seconds(time.parse().unwrap_or_default()));
+    }
+});
+
+/// Text that is not a JSON string, number or boolean is taken as a string.
+fn scalar(text: &str) -> Value {
+    let is_scalar = |value: &Value| value.is_string() || value.is_number() || value.is_boolean();
+    serde_json::from_str(text).ok().filter(is_scalar).unwrap_or_else(|| text.into())
+}
+
+fn check_request(profile: &Profile, attributes: Attributes, time: Time) {
+    let (uid, now) = (Uid::from_bits(1), Time::from_seconds(1_800_000_000));
+    let event = Event {
+        id: profile.settings.ids.event.event_id(uid),
+        tenant: "acme".parse().unwrap(),
+        tenant_instance: InstanceId(1),
+        event_type: "invoice.paid".parse().unwrap(),
+        accepted_at: now,
+        timestamp: Some(time),
+        attributes,
+        fingerprint: None,
+        test: false,
+        targets: Vec::new(),
+    };
+    if profile.check_body(&event).is_err() {
+        return;
+    }
+    let (webhook, data) = (profile.settings.ids.webhook.webhook_id(uid), r#"["{event.id}\ud83d", 1e999]"#);
+    let subject = Subject { event: &event, data, webhook: &webhook, delivery: DeliveryId(uid) };
+    let body = profile.body(&subject);
+    assert!(serde_json::from_str::<IgnoredAny>(&body).is_ok() && body.contains(data), "{body}");
+
+    let credentials =
+        Credentials { secret: profile.settings.secret.generate(&[7; 64]), ..Default::default() };
+    let signing = Signing { now, uuid: uid, number: 1, credentials: &credentials, also_sign: false };
+    let fixed = profile.fixed_headers(&subject);
+    let fresh = profile.fresh_headers(&subject, &signing, &fixed, &body);
+    let headers: Vec<_> = fixed.iter().chain(&fresh).map(|(name, value)| (&**name, &**value)).collect();
+    for (name, value) in &headers {
+        assert_eq!(header::check_value(value), Ok(()), "{name}");
+    }
+    let request = Request { headers: &headers, body: body.as_bytes() };
+    assert_eq!(
+        profile.scheme.verify(&credentials.secret, &request, Some(now.seconds().cast_signed())),
+        Ok(())
+    );
+}
