@@ -28,6 +28,9 @@ pub struct Attempt {
     /// The headers that cannot be rendered again from the event and the profile, with secrets masked.
     #[serde(default, skip_serializing_if = "is_default")]
     pub headers: Vec<(String, String)>,
+    /// The text of each placeholder in the body that differs between attempts, with the secret masked.
+    #[serde(rename = "values", default, skip_serializing_if = "is_default")]
+    pub body_values: Vec<String>,
 }
 
 /// Why an attempt was made.
@@ -66,4 +69,22 @@ pub enum FailureKind {
     Connection,
     BlockedAddress,
     ResponseTooLarge,
+    /// The response to a handshake was not the expected one.
+    Handshake,
+}
+
+impl FailureKind {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Status => "status",
+            Self::Timeout => "timeout",
+            Self::Dns => "dns",
+            Self::Connect => "connect",
+            Self::Tls => "tls",
+            Self::Connection => "connection",
+            Self::BlockedAddress => "blocked_address",
+            Self::ResponseTooLarge => "response_too_large",
+            Self::Handshake => "handshake",
+        }
+    }
 }

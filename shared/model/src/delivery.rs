@@ -54,6 +54,8 @@ pub struct Delivery {
     pub leased_until: Option<Time>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub test: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub handshake: bool,
     /// When it leaves the log, once it has finished. Its event and attempts are kept at least as long.
     #[serde(rename = "until")]
     pub keep_until: Time,
@@ -134,6 +136,7 @@ impl Delivery {
             rate_version: 0,
             leased_until: None,
             test: event.test,
+            handshake: event.handshake.is_some(),
             keep_until,
         }
     }

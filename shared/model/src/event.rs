@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Delivery, DeliveryId, EventId, EventType, InstanceId, LogId, Ordering, Revision, TenantId, Time, Uid,
+    Delivery, DeliveryId, EventId, EventType, InstanceId, LogId, Ordering, ProfileName, Revision, Sealed, TenantId, Time, Uid,
     WebhookId, is_default,
 };
 
@@ -34,6 +34,9 @@ pub struct Event {
     pub fingerprint: Option<Uid>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub test: bool,
+    /// Set if this is one of a profile's handshakes. A handshake is also a test.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub handshake: Option<Box<Handshake>>,
     /// Whether the tenant's plan and profile let it see this event when it was published. Format 1 did not
     /// record that.
     #[serde(rename = "seen", default, skip_serializing_if = "is_default")]
@@ -53,6 +56,16 @@ pub struct Target {
     pub profile: Revision,
     #[serde(default, skip_serializing_if = "is_default")]
     pub ordering: Ordering,
+    /// The profile whose key may sign, if that is not a preset and signs with a key pair.
+    #[serde(rename = "key", default, skip_serializing_if = "is_default")]
+    pub key_profile: Option<ProfileName>,
+}
+
+/// The destination that a handshake checks. The webhook does not get it until the handshake has passed.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Handshake {
+    pub url: String,
+    pub credentials: Sealed,
 }
 
 impl Event {

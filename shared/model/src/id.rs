@@ -187,7 +187,12 @@ impl FromStr for EventId {
         let digits = text.rsplit('_').next().unwrap_or_default();
         let uid = match digits.len() {
             32 | 36 => uuid::Uuid::try_parse(digits).ok().map(|uuid| Uid(uuid.as_u128())),
-            22..32 => digits.get(..22).and_then(|digits| digits.parse().ok()),
+            22..32 => {
+                let base62 = digits.get(..22).and_then(|digits| digits.parse().ok());
+                // Both spellings can have 26 characters, but only base62 ends in digits derived from the id.
+                let is_base62 = base62.is_some_and(|uid| spell_base62(uid, digits.len()) == digits);
+                read_ulid(digits).filter(|_| !is_base62).or(base62)
+            }
             _ => None,
         };
         uid.map(|uid| Self { text: text.to_owned(), uid })
@@ -208,6 +213,29 @@ enum Digits {
     Uuid,
     Hex,
     Base62(usize),
+    Ulid { is_upper: bool },
+}
+
+/// Crockford's base 32, which ULIDs use.
+const ULID_DIGITS: &[u8; 32] = b"0123456789ABCDEFGHJKMNPQRSTVWXYZ";
+
+fn spell_base62(uid: Uid, width: usize) -> String {
+    match width {
+        22 => uid.to_string(),
+        _ => format!("{uid}{}", &Uid::derived(&[&uid.bytes()]).to_string()[44 - width..]),
+    }
+}
+
+fn spell_ulid(uid: Uid) -> String {
+    (0..26).rev().map(|digit| char::from(ULID_DIGITS[(uid.0 >> (digit * 5)) as usize % 32])).collect()
+}
+
+fn read_ulid(text: &str) -> Option<Uid> {
+    let add = |number: u128, byte: u8| {
+        let digit = ULID_DIGITS.iter().position(|digit| *digit == byte.to_ascii_uppercase())?;
+        Some(number.checked_mul(32)? + digit as u128)
+    };
+    text.bytes().try_fold(0, add).filter(|_| text.len() == 26).map(Uid)
 }
 
 impl IdFormat {
@@ -228,10 +256,9 @@ impl IdFormat {
         match self.digits {
             Digits::Uuid => format!("{prefix}{}", uid.uuid()),
             Digits::Hex => format!("{prefix}{:032x}", uid.0),
-            Digits::Base62(22) => format!("{prefix}{uid}"),
-            Digits::Base62(width) => {
-                format!("{prefix}{uid}{}", &Uid::derived(&[&uid.bytes()]).to_string()[44 - width..])
-            }
+            Digits::Base62(width) => format!("{prefix}{}", spell_base62(uid, width)),
+            Digits::Ulid { is_upper: true } => format!("{prefix}{}", spell_ulid(uid)),
+            Digits::Ulid { is_upper: false } => format!("{prefix}{}", spell_ulid(uid).to_lowercase()),
         }
     }
 }
@@ -241,6 +268,7 @@ impl fmt::Display for IdFormat {
         match self.digits {
             Digits::Uuid => write!(f, "{}{{uuid}}", self.prefix),
             Digits::Hex => write!(f, "{}{{hex}}", self.prefix),
+            Digits::Ulid { is_upper } => write!(f, "{}{{{}}}", self.prefix, if is_upper { "ULID" } else { "ulid" }),
             Digits::Base62(22) => write!(f, "{}{{base62}}", self.prefix),
             Digits::Base62(width) => write!(f, "{}{{base62:{width}}}", self.prefix),
         }
@@ -256,6 +284,7 @@ impl FromStr for IdFormat {
             let digits = match digits {
                 "uuid" => Digits::Uuid,
                 "hex" => Digits::Hex,
+                "ulid" | "ULID" => Digits::Ulid { is_upper: digits == "ULID" },
                 "base62" => Digits::Base62(22),
                 _ => Digits::Base62(
                     digits.strip_prefix("base62:")?.parse().ok().filter(|n| (22..32).contains(n))?,
@@ -268,7 +297,7 @@ impl FromStr for IdFormat {
         };
         parse().ok_or_else(|| {
             format!(
-                "{} is not an id format; write an optional prefix that ends in `_`, then {{uuid}}, {{hex}}, \
+                "{} is not an id format; write an optional prefix that ends in `_`, then {{uuid}}, {{hex}}, {{ulid}}, \
                  {{base62}} or {{base62:N}} with N from 22 to 31",
                 quote(text)
             )

@@ -13,6 +13,8 @@ pub const IDEMPOTENCY_KEY_CHARS: usize = 256;
 pub const ATTRIBUTES: usize = 50;
 pub const ATTRIBUTES_BYTES: usize = 8 << 10;
 
+pub const ATTRIBUTES_DEPTH: usize = 32;
+
 pub const URL_CHARS: usize = 2048;
 pub const HEADERS: usize = 20;
 pub const HEADERS_BYTES: usize = 8 << 10;
@@ -23,6 +25,8 @@ pub const FILTER_DEPTH: usize = 32;
 /// The highest rate limit, in requests per second.
 pub const RATE: u32 = 10_000;
 pub const SECRET_CHARS: std::ops::RangeInclusive<usize> = 16..=256;
+/// An imported secret can be shorter than one that a tenant may choose.
+pub const MIN_ADMIN_SECRET_CHARS: usize = 8;
 pub const SESSION: Span = Span::hours(24);
 /// The maximum number of earlier secrets that still sign requests after a rotation.
 pub const OVERLAPS: usize = 4;
@@ -33,7 +37,9 @@ pub const TENANT_KEYS: usize = 100;
 
 pub const PROFILE_BYTES: usize = 128 << 10;
 pub const TIMEOUT: Span = Span::seconds(30);
-pub const RETRIES: usize = 30;
+pub const RETRIES: usize = 100;
+/// The most attempts of a schedule that repeats its last delay.
+pub const ATTEMPTS: usize = 1000;
 pub const RETRY_SPAN: Span = Span::days(30);
 pub const RETENTION: std::ops::RangeInclusive<Span> = Span::days(1)..=Span::days(3650);
 

@@ -3,9 +3,8 @@
 //! These functions are pure. The time and the random jitter are passed in.
 
 use crate::profile::{Disable, Retry, Settings};
-use crate::{Attempt, Delivery, Failing, Span, Time};
+use crate::{Attempt, Delivery, Failing, FailureKind, Span, Time};
 
-const GONE: u16 = 410;
 /// The time of a webhook's latest failure is stored to this share of `after_failing`, so that a failing
 /// webhook is not written on every attempt.
 const LATEST_FAILURE_PRECISION: f64 = 0.01;
@@ -44,12 +43,13 @@ pub fn after_attempt(retry: &Retry, disable: &Disable, delivery: &Delivery, ende
     if ended.attempt.error.is_none() {
         return Next::Succeed;
     }
-    let Some(delay) = retry.waits().get(delivery.used as usize) else { return Next::Die };
-    if delivery.test || is_gone(disable, ended.attempt) {
+    let schedule = retry.schedule_for(failing_status(ended.attempt));
+    let schedule = schedule.filter(|_| !delivery.test && disabling_status(disable, ended.attempt).is_none());
+    let Some((delay, jitter)) = schedule.and_then(|schedule| Some((schedule.waits().nth(delivery.used as usize)?, schedule.jitter))) else {
         return Next::Die;
-    }
+    };
     let requested = ended.retry_after.zip(retry.retry_after).map_or(Span::ZERO, |(wait, max)| wait.min(max));
-    Next::RetryAt(ended.now + (*delay + delay.scaled(retry.jitter * ended.jitter)).max(requested))
+    Next::RetryAt(ended.now + (delay + delay.scaled(jitter * ended.jitter)).max(requested))
 }
 
 /// Returns the webhook's consecutive failures after an attempt, and the reason to disable it if there is one.
@@ -75,8 +75,9 @@ pub fn health(
     if next == Next::Die && rule.after_dead.is_some() {
         failing.dead += 1;
     }
-    let reason = if is_gone(rule, attempt) {
-        Some("The endpoint responded with 410 Gone.".to_owned())
+    let reason = if let Some(status) = disabling_status(rule, attempt) {
+        let name = http::StatusCode::from_u16(status).map_or_else(|_| status.to_string(), |status| status.to_string());
+        Some(format!("The endpoint responded with {name}."))
     } else if rule.after_dead.is_some_and(|limit| failing.dead >= limit) {
         Some(format!("{} deliveries in a row failed permanently.", failing.dead))
     } else if rule.after_failing.is_some_and(|limit| attempt.at.since(failing.since) >= limit) {
@@ -87,6 +88,11 @@ pub fn health(
     (Some(failing), reason)
 }
 
-fn is_gone(rule: &Disable, attempt: &Attempt) -> bool {
-    rule.on_gone && attempt.status_code == Some(GONE)
+/// The status of an attempt that failed because of its status.
+fn failing_status(attempt: &Attempt) -> Option<u16> {
+    attempt.status_code.filter(|_| attempt.error.as_ref().is_some_and(|error| error.kind == FailureKind::Status))
+}
+
+fn disabling_status(rule: &Disable, attempt: &Attempt) -> Option<u16> {
+    attempt.status_code.filter(|status| attempt.error.is_some() && rule.is_triggered_by(*status))
 }

@@ -8,7 +8,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    EventType, Filter, LogId, Profile, ProfileName, TenantId, Time, WebhookId, is_default, limits,
+    EventType, Filter, LogId, Profile, ProfileName, SigningKey, TenantId, Time, WebhookId, is_default, limits,
     mask_url_token,
 };
 
@@ -54,6 +54,12 @@ pub struct Webhook {
     pub filter: Option<Filter>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub mode: Mode,
+    /// Its URL has not passed the profile's handshakes, so it cannot be enabled without them.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub unverified: bool,
+    /// Whether its credentials include key pairs of its own.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub has_keys: bool,
     pub credentials: Sealed,
     pub created_at: Time,
 }
@@ -74,9 +80,9 @@ impl Webhook {
     }
 
     /// Whether a release that knows only format 1 would misread this webhook. It would send a masked user
-    /// name as it stands.
+    /// name as it stands, enable an unverified URL, and drop key pairs.
     pub fn needs_format_2(&self) -> bool {
-        self.url.split_once("://").is_some_and(|(_, rest)| rest.starts_with(Credentials::MASK))
+        self.unverified || self.has_keys || self.url.split_once("://").is_some_and(|(_, rest)| rest.starts_with(Credentials::MASK))
     }
 
     /// Returns the ordering that is in effect. An inbox needs none. The FIFO queue cannot enforce a rate
@@ -176,6 +182,9 @@ pub struct Credentials {
     /// The URL's user name, percent-encoded as it was typed, if that is itself a secret.
     #[serde(default, skip_serializing_if = "is_default")]
     pub token: Option<String>,
+    /// Its own RSA or ECDSA keys, the newest first.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub keys: Vec<SigningKey>,
 }
 
 impl Credentials {

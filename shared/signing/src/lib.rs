@@ -20,13 +20,22 @@
 //! ```
 
 mod algorithm;
+pub mod jwt;
 mod key;
 mod layout;
+mod method;
+mod private_key;
+mod public_key;
 mod scheme;
+mod transform;
 mod verify;
 
 pub use algorithm::{Algorithm, Encoding};
 pub use key::{KeyFormat, public_key};
 pub use layout::{Field, Layout, LayoutError, Slot};
+pub use method::Method;
+pub use private_key::{KeyError, PrivateKey};
+pub use public_key::{KeyType, PublicKey};
+pub use transform::{Digest, Transform};
 pub use scheme::{Part, Request, Scheme, TimeFormat};
 pub use verify::Rejection;

@@ -6,6 +6,7 @@
 //! but it always terminates and never panics.
 
 mod cursor;
+mod pick;
 mod string;
 mod value;
 

@@ -88,7 +88,8 @@ impl Route {
             None => Self::Deleted,
             // A test also goes to a disabled webhook, because that is how its owner learns that it is fixed.
             Some(webhook) if webhook.suspended || !(webhook.is_enabled() || delivery.test) => Self::Hold,
-            Some(webhook) if webhook.mode == Mode::Poll => Self::Inbox,
+            // A handshake carries its own destination.
+            Some(webhook) if webhook.mode == Mode::Poll && !delivery.handshake => Self::Inbox,
             Some(_) => Self::Send,
         }
     }

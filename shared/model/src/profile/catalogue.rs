@@ -1,15 +1,14 @@
-//! A profile's event types, and what it demands of an event.
+//! A profile's event types, and the schema that each must fit.
 
 use std::sync::OnceLock;
 
 use serde_json::Value;
 
 use super::settings::EventSettings;
-use super::template::Placeholder;
 use super::{Profile, ProfileError};
 use crate::json::Json;
 use crate::text::{quote, suggest};
-use crate::{Attributes, EventPattern, EventType, header};
+use crate::{EventPattern, EventType};
 
 pub struct Entry {
     pub name: EventType,
@@ -99,43 +98,6 @@ impl Profile {
 
     pub fn check_data(&self, event_type: &EventType, data: &str) -> Result<(), String> {
         self.entry(event_type).map_or(Ok(()), |entry| entry.validate(data))
-    }
-
-    /// Each attribute that the profile uses, and whether it goes into a header.
-    pub(super) fn attributes(&self) -> impl Iterator<Item = (&str, bool)> {
-        let in_headers =
-            self.headers.iter().flat_map(|(_, value)| value.placeholders()).map(|name| (name, true));
-        self.body.placeholders().map(|name| (name, false)).chain(in_headers).filter_map(|found| match found {
-            (Placeholder::Attribute(name), in_header) => Some((name.as_str(), in_header)),
-            _ => None,
-        })
-    }
-
-    /// The error has the attribute's name and what is wrong with it.
-    pub fn check_attributes(&self, attributes: &Attributes) -> Result<(), (String, String)> {
-        self.attributes().try_for_each(|(name, in_header)| {
-            match attributes.get(name) {
-                None => {
-                    Err("the profile needs this attribute; set it on the event or on the tenant".to_owned())
-                }
-                Some(Value::String(text)) if in_header => header::check_value(text),
-                Some(_) => Ok(()),
-            }
-            .map_err(|cause| (name.to_owned(), cause))
-        })
-    }
-
-    /// Puts an example in place of each attribute that is missing or unusable.
-    pub fn fill_attributes(&self, attributes: &mut Attributes) {
-        for (name, in_header) in self.attributes() {
-            let unusable = |value: &Value| {
-                in_header && value.as_str().is_some_and(|text| header::check_value(text).is_err())
-            };
-            if attributes.get(name).is_none_or(unusable) {
-                let example = self.settings.example_attributes.get(name).cloned();
-                attributes.insert(name.to_owned(), example.unwrap_or_else(|| "example".into()));
-            }
-        }
     }
 
     /// The `data` of a test event of this type.

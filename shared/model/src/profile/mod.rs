@@ -1,44 +1,62 @@
-//! Profiles: the contract that receivers see, as data.
+//! Profiles: the format that receivers see, described as data.
 //!
-//! A [`Source`] is what someone wrote. Laid over the profile that it `extends`, it gives
-//! [`Settings`], which are complete and are what is stored. A [`Profile`] is settings that have been
-//! checked and made ready to render requests.
+//! A [`Source`] is the file that someone wrote. Merged with the profile that it `extends`, it gives [`Settings`],
+//! which are complete and are what is stored. A [`Profile`] is settings whose templates have been parsed, so that
+//! it can render requests.
 
 mod catalogue;
 mod check;
+mod compile;
+mod form;
 mod guide;
+mod handshake;
+mod merge;
 mod presets;
+mod properties;
 mod render;
+mod requirements;
+mod sample;
 mod settings;
-mod snippets;
+mod sign;
 mod source;
+mod status;
 mod template;
+mod values;
 
 use std::fmt;
 use std::str::FromStr;
 
-use hookwright_signing::Scheme;
-
 pub use catalogue::Entry;
+use compile::{Handshake, Named, Signer};
+pub use handshake::HandshakeResponse;
 pub use presets::{Preset, preset, presets};
-pub use render::{Occasion, Rendered, Signing, Subject, also_sign_scheme};
-pub use settings::{Algorithm, Disable, Ids, Retry, Secret, Settings, Signature, Webhooks};
+pub use render::{Occasion, Record, Rendered, Signing, Subject};
+pub use sample::Sample;
+pub use settings::{Algorithm, BodyType, Disable, HttpMethod, Ids, Retry, Schedule, Secret, Settings, Signature, Webhooks};
+pub use sign::also_sign_scheme;
 pub use source::{ProfileError, Source, Syntax};
+pub use status::Statuses;
 use template::Template;
 
 pub use crate::compat::profile::*;
 use crate::{ProfileName, Uid};
 
-/// A checked contract.
+/// Names and values, in order.
+pub type Headers = Vec<(String, String)>;
+
+/// A profile that is ready to render requests.
 pub struct Profile {
     pub settings: Settings,
-    pub scheme: Scheme,
     pub catalogue: Vec<Entry>,
     body: Template,
-    headers: Vec<(String, Template)>,
+    headers: Named,
+    retry_headers: Named,
+    /// It is empty if requests are not signed.
+    signers: Vec<Signer>,
+    handshakes: Vec<Handshake>,
 }
 
-/// Names settings that never change, so that an edit cannot reach a delivery under way.
+/// Identifies settings that never change, so that editing a profile cannot affect a delivery that has begun.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Revision {
     Preset(ProfileName),

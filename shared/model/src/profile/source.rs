@@ -1,4 +1,4 @@
-//! A profile as someone wrote it, and laying it over the one that it extends.
+//! A profile as someone wrote it, and the errors that point into its text.
 
 use std::fmt;
 
@@ -7,14 +7,14 @@ use serde_json::{Map, Value};
 use serde_path_to_error::Segment;
 use toml::de::DeValue;
 
-use super::settings::EventSettings;
+use super::merge::{merge, table_of};
 use super::{Profile, Settings};
-use crate::text::{line_at, quote, suggest};
+use crate::text::{line_at, quote};
 use crate::{ProfileName, limits};
 
 /// What `GET /profiles/{name}` adds, and may therefore be sent back.
-const READ_ONLY: [&str; 8] =
-    ["name", "preset", "revision", "created_at", "updated_at", "source", "syntax", "resolved"];
+const READ_ONLY: [&str; 9] =
+    ["name", "preset", "revision", "created_at", "updated_at", "source", "syntax", "resolved", "warnings"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "lowercase")]
@@ -86,16 +86,16 @@ impl Source {
         let extends = keys.shift_remove("extends").unwrap_or_default();
         let mut source = Self { text, syntax, extends: None, keys };
         source.extends =
-            serde_json::from_value(extends).map_err(|error| source.fault(&["extends"], error))?;
+            serde_json::from_value(extends).map_err(|error| source.error_at(&["extends"], error))?;
         Ok(source)
     }
 
     /// `parent` is the settings of the profile that this one extends.
     pub fn resolve(&self, parent: Option<&Settings>) -> Result<Profile, ProfileError> {
-        self.settings(parent).and_then(Profile::checked).map_err(|fault| self.locate(fault))
+        self.settings(parent).and_then(Profile::checked).map_err(|error| self.locate(error))
     }
 
-    pub fn fault(&self, key: &[&str], message: impl ToString) -> ProfileError {
+    pub fn error_at(&self, key: &[&str], message: impl ToString) -> ProfileError {
         self.locate(ProfileError::new(key, message.to_string()))
     }
 
@@ -103,6 +103,33 @@ impl Source {
         let inherited = Settings { description: String::new(), ..parent.cloned().unwrap_or_default() };
         let mut merged = table_of(&inherited);
         merge(&mut merged, &self.keys, &table_of(&Settings::default()), &[])?;
+        let mut settings = Self::deserialize(merged)?;
+        settings.default_user_agent &= !self.removes_user_agent();
+        let content_type = settings.headers.get_mut("Content-Type").filter(|kind| *kind == inherited.body_type.content_type());
+        if let Some(kind) = content_type.filter(|_| self.header("content-type").is_none()) {
+            *kind = settings.body_type.content_type().into();
+        }
+        Ok(settings)
+    }
+
+    /// What is probably a mistake in this file. `profile` is what it resolved to.
+    pub fn warnings(&self, profile: &Profile) -> Vec<ProfileError> {
+        let accept = ProfileError::new(&["headers", "Accept"], "this header cannot be removed, so `Accept: */*` is sent");
+        let accept = (self.header("accept") == Some(&Value::Bool(false))).then_some(accept);
+        profile.warnings().into_iter().chain(accept).map(|warning| self.locate(warning)).collect()
+    }
+
+    pub fn removes_user_agent(&self) -> bool {
+        matches!(self.header("user-agent"), Some(Value::Bool(false) | Value::Null))
+    }
+
+    /// What this file itself says about a header.
+    fn header(&self, name: &str) -> Option<&Value> {
+        let headers = self.keys.get("headers")?.as_object()?;
+        headers.iter().find(|(other, _)| other.eq_ignore_ascii_case(name)).map(|(_, value)| value)
+    }
+
+    fn deserialize(merged: Map<String, Value>) -> Result<Settings, ProfileError> {
         serde_path_to_error::deserialize(Value::Object(merged)).map_err(|error| {
             let key = error.path().iter().filter_map(|segment| match segment {
                 Segment::Map { key } => Some(key.as_str()),
@@ -112,14 +139,14 @@ impl Source {
         })
     }
 
-    /// Adds the line of the fault's key, or of as much of it as this source has.
-    fn locate(&self, fault: ProfileError) -> ProfileError {
+    /// Adds the line of the error's key, or of as much of it as this source has.
+    fn locate(&self, error: ProfileError) -> ProfileError {
         let mut offset = None;
         match self.syntax {
             Syntax::Toml => {
                 let root = toml::de::DeTable::parse(&self.text).ok();
                 let mut table = root.as_ref().map(|root| root.get_ref());
-                for part in &fault.key {
+                for part in &error.key {
                     let entry = table.and_then(|table| table.iter().find(|(key, _)| key.get_ref() == part));
                     let Some((key, value)) = entry else { break };
                     offset = Some(key.span().start);
@@ -127,7 +154,7 @@ impl Source {
                 }
             }
             Syntax::Json => {
-                for part in &fault.key {
+                for part in &error.key {
                     let from = offset.unwrap_or(0);
                     let Some(at) = self.text[from..].find(&Value::from(part.as_str()).to_string()) else {
                         break;
@@ -136,83 +163,6 @@ impl Source {
                 }
             }
         }
-        ProfileError { line: offset.map(|offset| line_at(&self.text, offset)), ..fault }
+        ProfileError { line: offset.map(|offset| line_at(&self.text, offset)), ..error }
     }
-}
-
-fn table_of(settings: &impl Serialize) -> Map<String, Value> {
-    match serde_json::to_value(settings) {
-        Ok(Value::Object(table)) => table,
-        _ => unreachable!("settings are structs with text keys"),
-    }
-}
-
-/// Lays `given` over `merged`. `defaults` has every key that is known at this place.
-///
-/// Tables merge key by key, and `false` puts a key back to its default.
-fn merge(
-    merged: &mut Map<String, Value>,
-    given: &Map<String, Value>,
-    defaults: &Map<String, Value>,
-    path: &[&str],
-) -> Result<(), ProfileError> {
-    for (key, value) in given {
-        let path = [path, &[key.as_str()]].concat();
-        let Some(default) = defaults.get(key) else {
-            return Err(unknown_key(&path, defaults));
-        };
-        match (merged.entry(key).or_insert(Value::Null), value, default) {
-            (slot, Value::Null | Value::Bool(false), _) if !default.is_boolean() => *slot = default.clone(),
-            (Value::Object(inner), Value::Object(given), Value::Object(defaults)) => match path[..] {
-                ["headers" | "events" | "example_attributes"] => merge_named(inner, given, path[0])?,
-                _ => merge(inner, given, defaults, &path)?,
-            },
-            (_, _, Value::Object(_)) => {
-                return Err(ProfileError::new(&path, format!("this should be a table: [{key}]")));
-            }
-            (slot, ..) => *slot = value.clone(),
-        }
-    }
-    Ok(())
-}
-
-/// Merges a table whose keys are the writer's own. `false` removes an entry.
-fn merge_named(
-    merged: &mut Map<String, Value>,
-    given: &Map<String, Value>,
-    table: &str,
-) -> Result<(), ProfileError> {
-    for (name, value) in given {
-        if table == "headers" {
-            merged.retain(|other, _| other == name || !other.eq_ignore_ascii_case(name));
-        }
-        match value {
-            Value::Null | Value::Bool(false) => drop(merged.shift_remove(name)),
-            Value::Object(given) if table == "events" => {
-                let defaults = table_of(&EventSettings::default());
-                if let Value::Object(entry) = merged.entry(name).or_insert_with(|| defaults.clone().into()) {
-                    merge(entry, given, &defaults, &[table, name])?;
-                }
-            }
-            _ if table == "events" => {
-                let advice = format!("this should be a table: [events.\"{name}\"], with a description");
-                return Err(ProfileError::new(&[table, name], advice));
-            }
-            _ => drop(merged.insert(name.clone(), value.clone())),
-        }
-    }
-    Ok(())
-}
-
-fn unknown_key(path: &[&str], known: &Map<String, Value>) -> ProfileError {
-    let key = path.last().copied().unwrap_or_default();
-    let names = known.keys().map(String::as_str).chain((path.len() == 1).then_some("extends"));
-    let hint = match path {
-        ["events", name, _] => format!(" (an event type with a dot needs quotes: [events.\"{name}.{key}\"])"),
-        [_, _] if key == "extends" || table_of(&Settings::default()).contains_key(key) => {
-            " (it is a top-level key, and those go above the first [table])".to_owned()
-        }
-        _ => String::new(),
-    };
-    ProfileError::new(path, format!("unknown key; {}{hint}", suggest(key, names)))
 }

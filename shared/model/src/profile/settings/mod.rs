@@ -1,10 +1,20 @@
 //! Every key of a profile, with the value that it has when nothing sets it.
 
+mod handshake;
+mod retry;
+mod signature;
+
 use hookwright_signing as signing;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+pub use handshake::{HandshakeSettings, HandshakeSignature, HttpMethod};
+pub use retry::{Disable, Retry, Schedule};
+pub use signature::{Algorithm, Encoding, Signature, WhichSecret};
+
+use super::Statuses;
+use super::template::Escaping;
 use crate::{Attributes, EventType, IdFormat, Ordering, Span, limits};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -12,6 +22,8 @@ use crate::{Attributes, EventType, IdFormat, Ordering, Span, limits};
 pub struct Settings {
     pub description: String,
     pub body: String,
+    pub body_type: BodyType,
+    pub success: Statuses,
     pub timeout: Span,
     pub connect_timeout: Option<Span>,
     /// In bytes. A longer response fails the attempt.
@@ -22,7 +34,12 @@ pub struct Settings {
     /// Whether types outside a catalogue that is not empty are accepted.
     pub open_catalogue: bool,
     pub headers: IndexMap<String, String>,
+    pub retry_headers: IndexMap<String, String>,
+    /// `User-Agent = false` in `[headers]` turns this off.
+    pub default_user_agent: bool,
     pub signature: Signature,
+    pub signatures: IndexMap<String, Signature>,
+    pub handshakes: IndexMap<String, HandshakeSettings>,
     pub secret: Secret,
     pub ids: Ids,
     pub retry: Retry,
@@ -38,6 +55,8 @@ impl Default for Settings {
         Self {
             description: String::new(),
             body: "{data}".into(),
+            body_type: BodyType::Json,
+            success: Statuses::successful(),
             timeout: Span::seconds(10),
             connect_timeout: None,
             response_limit: None,
@@ -46,7 +65,11 @@ impl Default for Settings {
             test_event: EventType("webhook.test".into()),
             open_catalogue: false,
             headers: IndexMap::from([("Content-Type".into(), "application/json".into())]),
+            retry_headers: IndexMap::new(),
+            default_user_agent: true,
             signature: Signature::default(),
+            signatures: IndexMap::new(),
+            handshakes: IndexMap::new(),
             secret: Secret::default(),
             ids: Ids { event: IdFormat::base62("evt_"), webhook: IdFormat::base62("wh_") },
             retry: Retry::default(),
@@ -58,54 +81,50 @@ impl Default for Settings {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Signature {
-    pub header: String,
-    pub value: String,
-    pub separator: Option<String>,
-    pub text: String,
-    pub algorithm: Algorithm,
-    pub key: KeyFormat,
-    pub encoding: Encoding,
-    pub timestamp: TimeFormat,
-    pub tolerance: Span,
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum BodyType {
+    Json,
+    Form,
+    FormBrackets,
+    Xml,
+    Text,
 }
 
-impl Default for Signature {
-    fn default() -> Self {
-        Self {
-            header: String::new(),
-            value: "{signature}".into(),
-            separator: None,
-            text: "{body}".into(),
-            algorithm: Algorithm::HmacSha256,
-            key: KeyFormat::Text,
-            encoding: Encoding::Hex,
-            timestamp: TimeFormat::UnixSeconds,
-            tolerance: Span::minutes(5),
+impl BodyType {
+    /// A form is written as JSON, and converted afterwards.
+    pub(super) fn escaping(self) -> Escaping {
+        match self {
+            Self::Json | Self::Form | Self::FormBrackets => Escaping::Json,
+            Self::Xml => Escaping::Xml,
+            Self::Text => Escaping::None,
+        }
+    }
+
+    pub(super) fn content_type(self) -> &'static str {
+        match self {
+            Self::Json => "application/json",
+            Self::Form | Self::FormBrackets => "application/x-www-form-urlencoded",
+            Self::Xml => "application/xml",
+            Self::Text => "text/plain; charset=utf-8",
         }
     }
 }
 
-/// The spelling, in a profile, of an enum of the signing crate, which has no serde.
-macro_rules! spelled {
-    ($type:ident { $($variant:ident = $name:literal),+ }) => {
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-        pub enum $type { $(#[serde(rename = $name)] $variant),+ }
-
-        impl From<$type> for signing::$type {
-            fn from(value: $type) -> Self {
-                match value { $($type::$variant => Self::$variant),+ }
-            }
-        }
-    };
+impl Settings {
+    /// Whether it sets a key that a release which knows only format 1 would ignore. Such a release already refuses
+    /// placeholders and algorithms that it does not know.
+    pub fn needs_format_2(&self) -> bool {
+        let (new, signature, retry) = (Self::default(), &self.signature, &self.retry);
+        let has_new_retry_rules = retry.repeat_last || retry.on.is_some() || !retry.except.is_empty() || !retry.schedules.is_empty();
+        (self.body_type, &self.success, self.default_user_agent) != (new.body_type, &new.success, true)
+            || !(self.retry_headers.is_empty() && self.signatures.is_empty() && self.handshakes.is_empty() && self.disable.on.is_empty())
+            || signature.claims.is_some()
+            || signature.public_key.is_some()
+            || signature.secret != new.signature.secret
+            || has_new_retry_rules
+    }
 }
-
-spelled!(Algorithm { HmacSha256 = "hmac-sha256", HmacSha512 = "hmac-sha512", HmacSha1 = "hmac-sha1", Ed25519 = "ed25519" });
-spelled!(KeyFormat { Text = "text", Whsec = "whsec", Base64 = "base64", Hex = "hex" });
-spelled!(Encoding { Hex = "hex", UpperHex = "HEX", Base64 = "base64", Base64Url = "base64url" });
-spelled!(TimeFormat { UnixSeconds = "unix", UnixMillis = "unix_ms", Rfc3339 = "iso" });
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -115,10 +134,10 @@ pub struct Secret {
     pub encoding: Encoding,
     /// Whether a tenant may supply one. The admin always may.
     pub supplied: bool,
-    /// Whether a supplied secret is repeated in the answer.
+    /// Whether a supplied secret is repeated in the response.
     pub echoed: bool,
     pub viewable: bool,
-    /// Its name in answers.
+    /// Its name in responses.
     pub field: String,
     pub null_in_lists: bool,
     pub overlap: Span,
@@ -154,33 +173,6 @@ pub struct Ids {
     pub webhook: IdFormat,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Retry {
-    pub delays: Vec<Span>,
-    pub max_attempts: Option<usize>,
-    /// Each delay is lengthened at random by up to this share of itself.
-    pub jitter: f64,
-    /// The longest wait that `Retry-After` can ask for. `None` ignores the header.
-    pub retry_after: Option<Span>,
-}
-
-impl Retry {
-    /// The delays that are used: those that `max_attempts` leaves room for.
-    pub fn waits(&self) -> &[Span] {
-        let room = self.max_attempts.map_or(usize::MAX, |attempts| attempts.saturating_sub(1));
-        &self.delays[..self.delays.len().min(room)]
-    }
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Disable {
-    pub on_gone: bool,
-    pub after_dead: Option<u32>,
-    pub after_failing: Option<Span>,
-}
-
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Webhooks {
@@ -188,7 +180,7 @@ pub struct Webhooks {
     pub require_name: bool,
     pub require_events: bool,
     pub admin_only: bool,
-    /// A second path at which the webhook routes answer.
+    /// A second path at which the webhook routes are served.
     pub mount: Option<String>,
 }
 
@@ -209,6 +201,8 @@ impl Default for Webhooks {
 #[serde(default)]
 pub struct EventSettings {
     pub description: String,
+    /// The value of `{event.name}`.
+    pub name: Option<String>,
     pub schema: Option<Value>,
     pub example: Option<Value>,
 }
