@@ -33,7 +33,7 @@ impl ReceivedRequest {
     pub fn verify(&self, profile: &Profile, secret: &str, at: Option<Time>) -> Result<(), Rejection> {
         let headers: Vec<_> =
             self.headers.iter().map(|(name, value)| (name.as_str(), value.as_str())).collect();
-        profile.scheme.verify(
+        profile.scheme().expect("a simple signature").verify(
             secret,
             &Request { headers: &headers, body: &self.body },
             at.map(|at| at.seconds().cast_signed()),

@@ -42,8 +42,8 @@ impl Transport for Recorder {
         Ok(Reply {
             status: Some(if fails { 500 } else { 200 }),
             body: "x".repeat(if fails { 600 } else { 2 }),
-            retry_after: None,
             failure,
+            ..Reply::default()
         })
     }
 }

@@ -172,7 +172,7 @@ async fn from_file(file: &Path, connection: &Connection) -> Result<Arc<Profile>>
     let resolve = async {
         let parent = match &source.extends {
             Some(name) => {
-                Some(named(name, connection).await.map_err(|error| source.fault(&["extends"], error))?)
+                Some(named(name, connection).await.map_err(|error| source.error_at(&["extends"], error))?)
             }
             None => None,
         };

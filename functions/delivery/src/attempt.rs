@@ -1,8 +1,9 @@
 //! Rendering and sending one request.
 
-use hookwright_egress::{Destination, Outcome};
-use hookwright_model::profile::{Occasion, Signing};
-use hookwright_model::{Attempt, Delivery, Span, Time, Trigger, Webhook};
+use hookwright_egress::{Destination, Outcome, Outgoing};
+use hookwright_model::profile::{HandshakeResponse, Occasion, Signing};
+use hookwright_model::{Attempt, Delivery, FailureKind, Profile, Span, Time, Trigger, Webhook};
+use hookwright_store::Error::Unreadable;
 use hookwright_store::EventContents;
 
 use crate::{Deliverer, Error};
@@ -19,27 +20,43 @@ impl Deliverer {
         delivery: &Delivery,
         trigger: Trigger,
         webhook: &Webhook,
-        contents: EventContents,
+        mut contents: EventContents,
     ) -> Result<Sent, Error> {
-        let store = &self.pipeline.store;
+        let (store, profile) = (&self.pipeline.store, contents.profile.clone());
+        let candidate = contents.event.handshake.as_ref().map(|handshake| handshake.applied_to(webhook));
+        let webhook = candidate.as_ref().unwrap_or(webhook);
         let mut credentials = self.sealer.open(webhook)?;
-        let destination =
-            Destination::take(webhook, &mut credentials).map_err(hookwright_store::Error::Unreadable)?;
+        let destination = Destination::take(webhook, &mut credentials).map_err(Unreadable)?;
+        let keys = store.signing_keys(&self.sealer, contents.key_profile(delivery), &profile, &credentials).await?;
+        if keys.is_empty() && profile.needs_stored_key() {
+            return Err(Unreadable(format!("the profile of webhook {} has no signing key; apply it again", webhook.id)).into());
+        }
+        let previous_failure = self.previous_failure(delivery, &profile).await?;
         let (at, number) = (store.now(), delivery.attempts + 1);
         let signing = Signing {
             now: at,
             uuid: store.random.uid(),
             number,
+            previous_failure,
+            url: &destination.registered_url(),
             credentials: &credentials,
+            keys: &keys,
             also_sign: webhook.also_sign,
         };
-        let rendered = contents.render(delivery, Occasion::New(signing));
+        let mut rendered = contents.render(delivery, Occasion::New(&signing));
+        let body_values = std::mem::take(&mut rendered.record.body_values);
         // The body now holds a copy of the data, and the request can take a long time.
-        let profile = contents.profile.clone();
-        drop(contents);
+        contents.data = String::new();
 
-        let Outcome { reply, address, headers } =
-            destination.send(&*self.transport, webhook, &profile, rendered).await?;
+        let subject = contents.subject(delivery);
+        let expectation = |response: &HandshakeResponse| profile.check_handshake(&subject, &signing, response);
+        let outgoing = Outgoing {
+            rendered,
+            success: profile.success_for(&contents.event).clone(),
+            secrets: if profile.exposes_secret() { credentials.secrets(at) } else { Vec::new() },
+            expectation: delivery.handshake.then_some(&expectation as _),
+        };
+        let Outcome { reply, address, headers } = destination.send(&*self.transport, webhook, &profile, outgoing).await?;
         let ended = store.now();
         let attempt = Attempt {
             number,
@@ -52,8 +69,18 @@ impl Deliverer {
             error: reply.failure,
             url: address,
             headers,
+            body_values,
         };
         Ok(Sent { attempt, ended, retry_after: reply.retry_after.and_then(|text| retry_after(&text, ended)) })
+    }
+
+    /// This can cost a read, so it is looked up only for a profile that sends it.
+    async fn previous_failure(&self, delivery: &Delivery, profile: &Profile) -> Result<Option<FailureKind>, Error> {
+        if !profile.uses_previous_failure() {
+            return Ok(None);
+        }
+        let latest = self.pipeline.store.latest_attempt(delivery).await?;
+        Ok(latest.and_then(|attempt| attempt.error).map(|failure| failure.kind))
     }
 }
 

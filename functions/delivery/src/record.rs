@@ -50,8 +50,9 @@ impl Deliverer {
         {
             applied.wakes.push(self.pipeline.wake_now(successor));
         }
-        // A successful test resets the webhook's consecutive failures, but a failed test never adds to them.
-        let affects_health = |next: &Next| webhook.is_enabled() && (!delivery.test || *next == Next::Succeed);
+        // A successful test resets the webhook's consecutive failures, but a failed test never adds to them. A
+        // handshake can go to another URL, so it does neither.
+        let affects_health = |next: &Next| webhook.is_enabled() && !delivery.handshake && (!delivery.test || *next == Next::Succeed);
         if let Some(next) = applied.outcome().filter(affects_health) {
             self.update_health(webhook, &settings.disable, attempt, next).await;
         }

@@ -61,6 +61,11 @@ impl Endpoint {
         Ok(masked.with_credentials(user, token.is_some(), password.map(Into::into)))
     }
 
+    /// The URL as it was typed, without its credentials. This is the text that a profile signs.
+    pub fn registered(&self) -> String {
+        format!("{}{}", self.around.0, self.around.1)
+    }
+
     fn split(text: &str) -> Result<Self, String> {
         if text.contains(char::is_control) {
             return Err("it contains a line break or another control character; remove that".into());

@@ -3,6 +3,7 @@
 use std::error::Error;
 use std::io;
 
+use hookwright_model::profile::Statuses;
 use hookwright_model::{Failure, FailureKind, Span, text};
 use rustls::CertificateError;
 
@@ -12,18 +13,18 @@ use crate::{OwnFailure, Request};
 /// The error codes ENFILE and EMFILE, which mean that we have run out of file descriptors.
 const OUT_OF_FILE_DESCRIPTORS: [i32; 2] = [23, 24];
 
-pub fn of_status(status: http::StatusCode, location: Option<&str>) -> Option<Failure> {
+pub fn of_status(status: http::StatusCode, success: &Statuses, location: Option<&str>) -> Option<Failure> {
     let status_line = format!("{} {}", status.as_u16(), status.canonical_reason().unwrap_or_default());
     let status_line = status_line.trim_end();
     let message = match location {
-        _ if status.is_success() => return None,
+        _ if success.contains(status.as_u16()) => return None,
         Some(location) if status.is_redirection() => {
             let location = text::printable(&location.chars().take(500).collect::<String>());
             format!(
                 "The endpoint responded with {status_line}, redirecting to {location}. Redirects are not followed: change the webhook's URL."
             )
         }
-        _ => format!("The endpoint responded with {status_line}. Only a 2xx status counts as received."),
+        _ => format!("The endpoint responded with {status_line}. Only a {success} status counts as received."),
     };
     Some(Failure::new(FailureKind::Status, message))
 }

@@ -14,11 +14,12 @@ mod sender;
 
 use async_trait::async_trait;
 use bytes::Bytes;
+use hookwright_model::profile::{HttpMethod, Statuses};
 use hookwright_model::{Failure, Span};
 
 pub use address::Refused;
 pub use clients::tls_config;
-pub use destination::{Destination, HttpDestination, Outcome, UrlChange};
+pub use destination::{Destination, HttpDestination, Outcome, Outgoing, UrlChange};
 pub use endpoint::Endpoint;
 pub use guard::{Guard, Resolver, SystemResolver, parse_network};
 pub use rustls::ClientConfig as TlsConfig;
@@ -33,10 +34,13 @@ pub trait Transport: Send + Sync {
 }
 
 pub struct Request {
+    pub method: HttpMethod,
     /// The URL has no credentials, because those are sent in a header.
     pub url: url::Url,
     pub headers: Vec<(String, String)>,
     pub body: Bytes,
+    /// The statuses that count as received.
+    pub success: Statuses,
     pub timeout: Span,
     pub connect_timeout: Option<Span>,
     /// The maximum size of the response in bytes. A longer response is a failure.
@@ -48,6 +52,8 @@ pub struct Reply {
     pub status: Option<u16>,
     /// The beginning of the response body, as text.
     pub body: String,
+    /// The response's headers. They are never stored.
+    pub headers: Vec<(String, String)>,
     pub retry_after: Option<String>,
     pub failure: Option<Failure>,
 }

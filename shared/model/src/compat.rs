@@ -10,4 +10,11 @@ pub type Tag = crate::InstanceId;
 pub(crate) mod profile {
     #[deprecated(note = "renamed to `ProfileError`")]
     pub type Fault = crate::profile::ProfileError;
+
+    impl crate::profile::Source {
+        #[deprecated(note = "renamed to `error_at`")]
+        pub fn fault(&self, key: &[&str], message: impl ToString) -> crate::profile::ProfileError {
+            self.error_at(key, message)
+        }
+    }
 }

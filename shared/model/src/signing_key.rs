@@ -41,6 +41,13 @@ impl SigningKey {
         keys.iter().filter(is_valid).cloned().collect()
     }
 
+    /// The keys that sign for one webhook. A key that the operator set for the profile comes before the webhook's own,
+    /// and a key that was generated for the profile comes after.
+    pub fn in_use(of_profile: &[Self], of_webhook: &[Self], key_type: KeyType, now: Time) -> Vec<Self> {
+        let (shared, own) = (Self::valid(of_profile, key_type, now), Self::valid(of_webhook, key_type, now));
+        if own.is_empty() || shared.first().is_some_and(|key| key.is_for_all) { shared } else { own }
+    }
+
     /// Makes this the current key. Earlier keys of its type stay valid until `end` at the latest. Keys of other types
     /// stay too, because deliveries under an earlier revision of the profile still need them.
     pub fn replace_in(self, keys: &mut Vec<Self>, now: Time, end: Time) {

@@ -6,6 +6,7 @@
 mod apply;
 mod backlog;
 mod compat;
+mod handshake;
 mod jobs;
 mod publish;
 mod subscribers;

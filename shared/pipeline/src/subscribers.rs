@@ -74,6 +74,10 @@ impl Subscribers {
         webhook.profile.as_ref().and_then(|name| self.overrides.get(name)).unwrap_or(&self.current)
     }
 
+    pub(crate) fn profile_name<'a>(&'a self, webhook: &'a Webhook) -> &'a ProfileName {
+        webhook.profile.as_ref().unwrap_or(&self.tenant_webhooks.tenant.profile)
+    }
+
     pub fn tenant_plan(&self) -> TenantPlan {
         TenantPlan::of(&self.tenant_webhooks.tenant, &self.current.profile)
     }
@@ -94,7 +98,7 @@ impl Subscribers {
                 && profile.knows(&prepared.event.event_type)
                 && passes_filter()
             {
-                prepared.add_target(webhook, self.profile_of(webhook));
+                prepared.add_target(webhook, self.profile_name(webhook), self.profile_of(webhook));
                 if !profiles.iter().any(|seen| std::ptr::eq(*seen, profile)) {
                     profiles.push(profile);
                 }
@@ -120,6 +124,17 @@ impl Subscribers {
     ) -> PreparedEvent<'_> {
         let current = self.profile_of(webhook);
         let event_type = event_type.unwrap_or_else(|| current.profile.settings.test_event.clone());
+        self.prepare_test_under(store, webhook, current, event_type)
+    }
+
+    /// As [`Subscribers::prepare_test`], for a webhook whose profile may not be stored in it yet.
+    pub(crate) fn prepare_test_under<'a>(
+        &self,
+        store: &Store,
+        webhook: &Webhook,
+        current: &'a CurrentProfile,
+        event_type: EventType,
+    ) -> PreparedEvent<'a> {
         let data = current.profile.example(&event_type);
         let new_event = NewEvent {
             event_type,
@@ -131,7 +146,7 @@ impl Subscribers {
         let mut prepared = self.prepare_without_targets(store, new_event);
         prepared.event.test = true;
         current.profile.fill_attributes(&mut prepared.event.attributes);
-        prepared.add_target(webhook, current);
+        prepared.add_target(webhook, self.profile_name(webhook), current);
         prepared.event.targets[0].ordering = Ordering::None;
         prepared
     }
@@ -152,6 +167,7 @@ impl Subscribers {
             attributes: tenant.attributes.clone().into_iter().chain(new_event.attributes).collect(),
             event_type: new_event.event_type,
             test: false,
+            handshake: None,
             is_visible: Some(self.tenant_plan().allows_webhooks() && !settings.webhooks.admin_only),
             targets: Vec::new(),
         };
@@ -165,7 +181,7 @@ impl PreparedEvent<'_> {
         self.event.targets.iter().any(|target| target.ordering == Ordering::Strict)
     }
 
-    fn add_target(&mut self, webhook: &Webhook, current: &CurrentProfile) {
+    fn add_target(&mut self, webhook: &Webhook, name: &ProfileName, current: &CurrentProfile) {
         let settings = &current.profile.settings;
         self.retention = self.retention.max(settings.retention);
         self.event.targets.push(Target {
@@ -173,6 +189,7 @@ impl PreparedEvent<'_> {
             instance: webhook.log.webhook,
             profile: current.revision.clone(),
             ordering: webhook.ordering_under(&current.profile),
+            key_profile: current.can_have_keys().then(|| name.clone()),
         });
     }
 }
@@ -182,6 +199,7 @@ fn validate(profile: &Profile, event: &Event, data: &str) -> Result<(), Refusal>
     profile.check_type(&event.event_type).map_err(at("type"))?;
     let attribute = |(name, cause)| Refusal { field: format!("attributes.{name}"), cause };
     profile.check_attributes(&event.attributes).map_err(attribute)?;
-    profile.check_body(event).map_err(at("attributes"))?;
+    profile.check_data_paths(data).map_err(|(field, cause)| Refusal { field, cause })?;
+    profile.check_body(event, data).map_err(at("attributes"))?;
     profile.check_data(&event.event_type, data).map_err(at("data"))
 }

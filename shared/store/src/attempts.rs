@@ -42,6 +42,14 @@ impl Store {
         Ok((first..).zip(attempts).collect())
     }
 
+    /// Returns `None` if the delivery has had no attempt.
+    pub async fn latest_attempt(&self, delivery: &Delivery) -> Result<Option<Attempt>> {
+        if delivery.latest.is_some() || delivery.attempts == 0 {
+            return Ok(delivery.latest.clone());
+        }
+        Ok(self.query(&attempts_query(delivery, 1).descending()).await?.pop().map(|attempt| attempt.value))
+    }
+
     fn attempt_row(&self, delivery: &Delivery, attempt: &Attempt) -> Row {
         self.row(keys::attempt(delivery.log, delivery.id, attempt), attempt).expiring(delivery.keep_until)
     }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use futures_util::future::try_join_all;
 use hookwright_model::profile::{Occasion, Rendered, Subject};
-use hookwright_model::{Delivery, Event, EventType, InstanceId, Profile, Time, Uid, mask_url_token};
+use hookwright_model::{Delivery, Event, EventType, InstanceId, Profile, ProfileName, Time, Uid, mask_url_token};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use zstd::bulk::{Compressor, Decompressor};
@@ -70,6 +70,11 @@ pub struct EventContents {
 }
 
 impl EventContents {
+    /// The profile whose keys may sign this delivery.
+    pub fn key_profile(&self, delivery: &Delivery) -> Option<&ProfileName> {
+        self.event.target_of(delivery)?.key_profile.as_ref()
+    }
+
     pub fn render(&self, delivery: &Delivery, occasion: Occasion) -> Rendered {
         self.profile.render(&self.subject(delivery), occasion)
     }
@@ -137,7 +142,7 @@ impl Store {
             compressed = Vec::new();
         }
         let index = Some(keys::event_in_list(event));
-        let row = Row { blob: compressed, index, ..self.row(key, &Doc { event, bytes: data.len(), parts }) };
+        let row = Row { blob: compressed, index, ..self.row(key, &Doc { event, bytes: data.len(), parts }) }.stamped(event.handshake.is_some());
         self.table.write(Write::Put(row.expiring(until), Condition::unchanged(replaces))).await
     }
 

@@ -196,6 +196,10 @@ pub fn revision(digest: Uid) -> Key {
     Key::new(text!("r#{digest}"), "revision")
 }
 
+pub fn profile_keys(name: &ProfileName) -> Key {
+    Key::new(text!("pk#{name}"), "keys")
+}
+
 pub fn users_partition(name: &ProfileName) -> String {
     text!("u#{name}")
 }

@@ -21,6 +21,13 @@ pub struct CurrentProfile {
     pub profile: Arc<Profile>,
 }
 
+impl CurrentProfile {
+    /// Whether keys can be stored for it. A preset never has any.
+    pub fn can_have_keys(&self) -> bool {
+        matches!(self.revision, Revision::Stored(_)) && self.profile.key_type().is_some()
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ProfileHead {
     pub name: ProfileName,
@@ -114,7 +121,7 @@ impl Store {
         let digest = Uid::derived(&[source.text.as_bytes(), &json]);
         let blob = zstd::encode_all(&json[..], 0).map_err(|error| Error::Unavailable(error.to_string()))?;
         let doc = RevisionDoc { source: source.text.clone(), syntax: source.syntax };
-        let row = Row { blob, ..self.row(keys::revision(digest), &doc) };
+        let row = Row { blob, ..self.row(keys::revision(digest), &doc) }.stamped(settings.needs_format_2());
         self.table.write(Write::Put(row, Condition::Any)).await.map(|_| digest)
     }
 

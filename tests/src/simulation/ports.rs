@@ -187,6 +187,6 @@ impl Transport for Ports {
         };
         self.until(ends).await;
         let failure = (status != 200).then(|| Failure::new(FailureKind::Status, "It failed."));
-        Ok(Reply { status: Some(status), body: "x".repeat(length), retry_after: None, failure })
+        Ok(Reply { status: Some(status), body: "x".repeat(length), failure, ..Reply::default() })
     }
 }

@@ -49,8 +49,8 @@ impl Transport for Network {
         Ok(Reply {
             status: Some(if failure.is_some() { 500 } else { 200 }),
             body,
-            retry_after: None,
             failure,
+            ..Reply::default()
         })
     }
 }

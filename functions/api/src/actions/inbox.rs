@@ -62,16 +62,19 @@ impl Scope {
             now: store.now(),
             uuid: store.random.uid(),
             number: delivery.attempts + 1,
+            previous_failure: None,
+            url: "",
             credentials,
+            keys: &[],
             also_sign,
         };
-        let rendered = contents.render(&delivery, Occasion::New(signing));
+        let rendered = contents.render(&delivery, Occasion::Preview(&signing));
         Ok(Some(InboxItem {
             id: delivery.id.to_string(),
             event_id: delivery.event.to_string(),
             event_type: delivery.event_type.to_string(),
             created_at: Timestamp(delivery.created_at()),
-            headers: rendered.headers().into_iter().collect(),
+            headers: rendered.headers.into_iter().collect(),
             body: rendered.body,
         }))
     }

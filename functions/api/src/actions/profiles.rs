@@ -95,7 +95,7 @@ impl Api {
             let cycle: Vec<_> =
                 [name].into_iter().chain(ancestors.take(length + 1)).map(ProfileName::as_str).collect();
             return Err(source
-                .fault(
+                .error_at(
                     &["extends"],
                     format!("this makes a cycle ({}); extend another profile", cycle.join(" → ")),
                 )
@@ -106,7 +106,7 @@ impl Api {
                 presets().iter().map(|preset| &preset.name).chain(heads.all.iter().map(|head| &head.name));
             let advice = suggest(parent.as_str(), known.map(ProfileName::as_str));
             return Err(source
-                .fault(&["extends"], format!("there is no profile `{parent}`; {advice}"))
+                .error_at(&["extends"], format!("there is no profile `{parent}`; {advice}"))
                 .into());
         }
         Ok(Some(self.profile_record(heads, parent).await?.profile))

@@ -145,6 +145,8 @@ impl Scope {
             rate_changes: 0,
             filter: None,
             mode: Mode::Push,
+            unverified: false,
+            has_keys: false,
             credentials: Sealed::default(),
             created_at: store.now(),
         };

@@ -65,7 +65,7 @@ impl From<DeliveryDetails> for DeliveryView {
         let request = request.map(|(url, rendered)| RequestView {
             method: "POST",
             url,
-            headers: rendered.headers().into_iter().collect(),
+            headers: rendered.headers.into_iter().collect(),
             body: rendered.body,
         });
         let attempt = |(number, attempt): (u32, Attempt)| AttemptView {

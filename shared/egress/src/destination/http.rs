@@ -4,12 +4,13 @@
 //! the origin (scheme, host and port) that they were given for. [`HttpDestination::with_url`] is the only way to
 //! change the URL, and it enforces that.
 
-use hookwright_model::profile::Rendered;
-use hookwright_model::{Credentials, Profile, Webhook, header};
+use hookwright_model::profile::{HandshakeResponse, Rendered};
+use hookwright_model::{Credentials, Failure, FailureKind, Profile, Webhook, header};
 use indexmap::IndexMap;
 use percent_encoding::percent_decode_str;
+use url::form_urlencoded;
 
-use super::Outcome;
+use super::{Outcome, Outgoing};
 use crate::{Endpoint, OwnFailure, Request, Transport};
 
 /// A shorter value is not masked in a response, where it could well appear by chance.
@@ -84,25 +85,39 @@ impl HttpDestination {
         transport: &dyn Transport,
         webhook: &Webhook,
         profile: &Profile,
-        rendered: Rendered,
+        outgoing: Outgoing<'_>,
     ) -> Result<Outcome, OwnFailure> {
         let own = self.own_headers(webhook, profile);
-        let Rendered { body, fixed_headers, attempt_headers: mut headers } = rendered;
+        let secrets = [own.clone(), sent_secrets(&outgoing)].concat();
+        let Rendered { method, query, headers, body, record } = outgoing.rendered;
+        let mut url = self.endpoint.url.clone();
+        if !query.is_empty() {
+            url.query_pairs_mut().extend_pairs(query);
+        }
         let request = Request {
-            url: self.endpoint.url.clone(),
-            headers: header::merge(header::merge(fixed_headers, &headers), &own),
+            method,
+            url,
+            headers: header::merge(headers, &own),
             body: body.into(),
+            success: outgoing.success,
             timeout: profile.settings.timeout,
             connect_timeout: profile.settings.connect_timeout,
             response_limit: profile.settings.response_limit,
         };
         let mut reply = transport.send(request).await?;
-        self.mask_echoes(&own, &mut reply.body);
-        if let Some(failure) = &mut reply.failure {
-            self.mask_echoes(&own, &mut failure.message);
+        let response_headers = std::mem::take(&mut reply.headers);
+        if let (Some(expectation), Some(status)) = (outgoing.expectation, reply.status)
+            && let Err(message) = expectation(&HandshakeResponse { status, headers: &response_headers, body: &reply.body })
+        {
+            reply.failure = Some(Failure::new(FailureKind::Handshake, message));
         }
+        self.mask_echoes(&secrets, &mut reply.body);
+        if let Some(failure) = &mut reply.failure {
+            self.mask_echoes(&secrets, &mut failure.message);
+        }
+        let mut headers = record.headers;
         headers.extend(own.into_iter().map(|(name, _)| (name, Credentials::MASK.into())));
-        Ok(Outcome { reply, address: self.endpoint.shown.clone(), headers })
+        Ok(Outcome { reply, address: with_query(&self.endpoint.shown, &record.query), headers })
     }
 
     /// The webhook's own `Authorization` header wins over the credentials in its URL. A header is left out if the
@@ -131,6 +146,27 @@ impl HttpDestination {
             }
         }
     }
+}
+
+/// The signing secrets in each form in which the request carries them, as pairs like those of its headers.
+fn sent_secrets(outgoing: &Outgoing) -> Vec<(String, String)> {
+    let Rendered { headers, query, record, .. } = &outgoing.rendered;
+    let is_masked = |(name, value): &&(String, String)| {
+        record.headers.iter().chain(&record.query).any(|(other, logged)| other == name && logged != value)
+    };
+    let spellings = |secret: &&str| [secret.to_string(), form_urlencoded::byte_serialize(secret.as_bytes()).collect()];
+    let plain = outgoing.secrets.iter().flat_map(spellings).map(|secret| (String::new(), secret));
+    plain.chain(headers.iter().chain(query).filter(is_masked).cloned()).collect()
+}
+
+/// Adds parameters to a URL that is shown as it was typed.
+fn with_query(shown: &str, query: &[(String, String)]) -> String {
+    if query.is_empty() {
+        return shown.into();
+    }
+    let url = shown.split('#').next().unwrap_or_default();
+    let separator = if url.contains('?') { '&' } else { '?' };
+    format!("{url}{separator}{}", form_urlencoded::Serializer::new(String::new()).extend_pairs(query).finish())
 }
 
 fn only_a_mask_error() -> String {

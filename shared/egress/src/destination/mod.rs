@@ -5,7 +5,7 @@
 
 mod http;
 
-use hookwright_model::profile::Rendered;
+use hookwright_model::profile::{HandshakeResponse, Rendered, Statuses};
 use hookwright_model::{Credentials, Mode, Profile, Webhook};
 
 pub use self::http::{HttpDestination, UrlChange};
@@ -18,6 +18,18 @@ pub enum Destination {
     /// Nothing is sent. The receiver fetches its deliveries from the API.
     Inbox,
 }
+
+/// One request to send, and how to judge its response.
+pub struct Outgoing<'a> {
+    pub rendered: Rendered,
+    pub success: Statuses,
+    /// The signing secrets that the receiver could quote in its response.
+    pub secrets: Vec<&'a str>,
+    /// What a handshake expects of the response. It sees the response before anything in it is masked.
+    pub expectation: Option<&'a Expectation<'a>>,
+}
+
+type Expectation<'a> = dyn Fn(&HandshakeResponse) -> Result<(), String> + Sync + 'a;
 
 /// The outcome of one attempt, with every credential masked.
 pub struct Outcome {
@@ -60,6 +72,11 @@ impl Destination {
         self.as_http().map(|http| http.endpoint().shown.as_str())
     }
 
+    /// Returns the URL as it was registered, without credentials. It is empty for an inbox.
+    pub fn registered_url(&self) -> String {
+        self.as_http().map(|http| http.endpoint().registered()).unwrap_or_default()
+    }
+
     pub fn as_http(&self) -> Option<&HttpDestination> {
         if let Self::Http(http) = self { Some(http) } else { None }
     }
@@ -70,10 +87,10 @@ impl Destination {
         transport: &dyn Transport,
         webhook: &Webhook,
         profile: &Profile,
-        rendered: Rendered,
+        outgoing: Outgoing<'_>,
     ) -> Result<Outcome, OwnFailure> {
         match self {
-            Self::Http(http) => http.send(transport, webhook, profile, rendered).await,
+            Self::Http(http) => http.send(transport, webhook, profile, outgoing).await,
             Self::Inbox => Err(OwnFailure("nothing can be sent to an inbox".into())),
         }
     }

@@ -2,7 +2,7 @@
 
 use hookwright_signing::{Algorithm, Encoding, KeyFormat, Part, TimeFormat};
 
-use super::template::{Piece, Placeholder};
+use super::template::Source;
 use super::{Profile, snippets};
 use crate::{Ordering, Span, limits};
 
@@ -50,32 +50,32 @@ impl Profile {
     }
 
     fn meaning(&self, header: &str) -> String {
-        if header == self.scheme.header {
+        if header == self.settings.signature.header {
             return "The signature".into();
         }
         let template = self.headers.iter().find(|(name, _)| name == header);
-        let Some([Piece::Slot { name, .. }]) = template.map(|(_, template)| &template.0[..]) else {
+        let Some(name) = template.and_then(|(_, template)| template.only()) else {
             return String::new();
         };
-        match name {
-            Placeholder::Timestamp => "When this attempt was sent",
-            Placeholder::AttemptUuid => "New on each attempt",
-            Placeholder::AttemptNumber => "The attempt's number, from 1",
-            Placeholder::EventId | Placeholder::EventUuid => "The event's id, the same on every retry",
-            Placeholder::DeliveryId | Placeholder::DeliveryUuid => {
+        match name.source {
+            Source::Timestamp => "When this attempt was sent",
+            Source::AttemptUuid => "New on each attempt",
+            Source::AttemptNumber => "The attempt's number, from 1",
+            Source::EventId | Source::EventUuid => "The event's id, the same on every retry",
+            Source::DeliveryId | Source::DeliveryUuid => {
                 "The delivery's id, the same on every retry"
             }
-            Placeholder::EventType => "The event's type",
-            Placeholder::EventTime(_) => "When the event happened",
-            Placeholder::WebhookId => "Your webhook's id",
-            Placeholder::TenantId => "Your account's id",
-            Placeholder::Attribute(_) | Placeholder::Data | Placeholder::Body => "",
+            Source::EventType => "The event's type",
+            Source::EventTime => "When the event happened",
+            Source::WebhookId => "Your webhook's id",
+            Source::TenantId => "Your account's id",
+            _ => "",
         }
         .into()
     }
 
     fn verifying_section(&self) -> String {
-        let scheme = &self.scheme;
+        let Some(scheme) = &self.scheme() else { return String::new() };
         let part = |part: &Part| match part {
             Part::Text(text) => text.escape_debug().to_string(),
             Part::Body => "{body}".into(),

@@ -38,6 +38,11 @@ impl Profile {
         self.signers.iter().find_map(|signer| signer.method.key_type())
     }
 
+    /// Whether it cannot sign without a stored key. An Ed25519 signature can also be made from the webhook's secret.
+    pub fn needs_stored_key(&self) -> bool {
+        self.key_type().is_some_and(|key_type| key_type != KeyType::Ed25519)
+    }
+
     /// The `alg` that its JWKS gives each key.
     pub fn key_algorithm(&self) -> Option<&'static str> {
         self.signers.iter().filter(|signer| signer.method.key_type().is_some()).find_map(|signer| Some(signer.method.in_jwt()?.0))
@@ -57,13 +62,22 @@ impl Profile {
         self.sent_templates().any(|template| template.uses(&Source::Secret))
     }
 
+    /// Whether a response can be expected to contain the secret, because a request does or a handshake asks for it.
+    pub fn exposes_secret(&self) -> bool {
+        self.sends_secret() || self.expected_templates().any(|template| template.uses(&Source::Secret))
+    }
+
+    /// The templates that the responses to handshakes are compared with.
+    fn expected_templates(&self) -> impl Iterator<Item = &Template> {
+        self.handshakes.iter().flat_map(|handshake| {
+            handshake.expect_headers.iter().chain(&handshake.expect_json).map(|(_, template)| template).chain(&handshake.expect_body)
+        })
+    }
+
     /// False if it signs only with RSA or ECDSA, so that a webhook's secret means nothing to the receiver.
     pub fn uses_secret(&self) -> bool {
         let is_keyed_by_secret = |method: Method| matches!(method.key_type(), None | Some(KeyType::Ed25519));
-        let expected = self.handshakes.iter().flat_map(|handshake| {
-            handshake.expect_headers.iter().chain(&handshake.expect_json).map(|(_, template)| template).chain(&handshake.expect_body)
-        });
-        let mut placeholders = self.sent_templates().chain(expected).flat_map(Template::placeholders);
+        let mut placeholders = self.sent_templates().chain(self.expected_templates()).flat_map(Template::placeholders);
         self.signers.is_empty()
             || self.signers.iter().any(|signer| is_keyed_by_secret(signer.method))
             || placeholders.any(|placeholder| placeholder.source == Source::Secret || placeholder.formats.contains(&Format::Hmac))

@@ -1,9 +1,12 @@
 //! The attributes and the parts of `data` that a profile needs from each event.
 
+use serde::de::IgnoredAny;
+
 use super::settings::BodyType;
 use super::template::{IfMissing, Placeholder, Source, Value};
-use super::Profile;
-use crate::{Attributes, Json, header};
+use super::values::Values;
+use super::{Profile, Subject};
+use crate::{Attributes, DeliveryId, Event, Json, header};
 
 /// A field of the event, and what is wrong with it.
 type Unmet = (String, String);
@@ -39,6 +42,25 @@ impl Profile {
                 (field, cause.unwrap_or_else(|| missing("value", "add it to the event's data", placeholder)))
             }),
             _ => Ok(()),
+        })
+    }
+
+    /// Checks that this event's values leave the body valid JSON. A template such as `{attributes.n}00`
+    /// makes JSON only for some values, so checking the profile with examples is not enough.
+    pub fn check_body(&self, event: &Event, data: &str) -> Result<(), String> {
+        if !self.body.can_break_json() {
+            return Ok(());
+        }
+        // Ids are always strings, and a value of the attempt always has the same type, so any will do.
+        let uid = event.id.uid();
+        let webhook = self.settings.ids.webhook.webhook_id(uid);
+        let subject = Subject { event, data, webhook: &webhook, delivery: DeliveryId(uid) };
+        let values = Values { profile: self, subject: &subject, signing: None, handshake: None, body: None };
+        let body = self.body.fill(|slot| if slot.varies() { self.example_value(slot) } else { values.get(slot) });
+        serde_json::from_str::<IgnoredAny>(&body).map(drop).map_err(|_| {
+            "the profile's body is not valid JSON with this event's attributes, data and time; \
+             change them, or put the body's placeholders inside quotes"
+                .into()
         })
     }
 

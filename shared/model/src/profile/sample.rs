@@ -1,5 +1,6 @@
 //! A request made from examples, for `profile check` and for the customers' documentation.
 
+use super::template::{Placeholder, Source, TimeStyle, Value};
 use super::{Headers, Occasion, Profile, Signing, Subject};
 use crate::{Attributes, Credentials, DeliveryId, Event, EventType, FailureKind, Handshake, InstanceId, SigningKey, TenantId, Time, Uid};
 
@@ -17,6 +18,13 @@ impl Profile {
     /// The request of one of [`Profile::handshake_types`].
     pub fn handshake_sample(&self, event_type: &EventType) -> Sample {
         self.sample_of(event_type, "{}", 1, Some(Box::default()))
+    }
+
+    /// A value with the JSON type that this placeholder has.
+    pub(super) fn example_value(&self, slot: &Placeholder) -> Value<'static> {
+        let has_numeric_time = TimeStyle::from(self.settings.signature.timestamp).is_number();
+        let is_number = slot.is_number() || (has_numeric_time && slot.is_plain(&Source::Timestamp));
+        if is_number { Value::number(1) } else { Value::text("example") }
     }
 
     pub(super) fn sample_of(&self, event_type: &EventType, data: &str, number: u32, handshake: Option<Box<Handshake>>) -> Sample {

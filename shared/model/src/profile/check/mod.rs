@@ -10,32 +10,15 @@ use super::compile::Table;
 use super::settings::HttpMethod;
 use super::template::{Escaping, Source, Template, Value};
 use super::{BodyType, Profile, ProfileError, Schedule, Settings};
-use crate::{EventType, Span, header, limits};
+use crate::{EventType, Span, WebhookField, header, limits};
 
 const MAX_HANDSHAKES: usize = 4;
 /// This bounds the size of a body, since each value from the data can be as large as the data.
 const MAX_DATA_PLACEHOLDERS: usize = 64;
 
-/// The webhook's own fields, which the secret's field must not hide.
-const WEBHOOK_FIELDS: [&str; 17] = [
-    "id",
-    "tenant_id",
-    "url",
-    "name",
-    "events",
-    "enabled",
-    "disabled_reason",
-    "failing_since",
-    "headers",
-    "created_at",
-    "profile",
-    "also_sign",
-    "ordering",
-    "rate_limit",
-    "filter",
-    "mode",
-    "public_key",
-];
+/// Fields that responses have gained since profiles could first give these names to the secret. Using one is only a
+/// warning, so that no accepted profile becomes invalid.
+const NEWER_RESPONSE_FIELDS: [&str; 2] = ["dropped_credentials", "warnings"];
 
 fn require(holds: bool, key: &[&str], advice: &str) -> Result<(), ProfileError> {
     if holds { Ok(()) } else { Err(ProfileError::new(key, advice)) }
@@ -48,7 +31,7 @@ impl Profile {
         let profile = Self::new(settings)?;
         profile.check_signatures()?;
         profile.check_secret_rules()?;
-        profile.check_body(&[], &profile.body)?;
+        profile.check_body_template(&[], &profile.body)?;
         profile.check_headers()?;
         profile.check_handshakes()?;
         profile.catalogue.iter().try_for_each(Entry::check)?;
@@ -60,7 +43,8 @@ impl Profile {
         require((16..=64).contains(&secret.bytes), &["secret", "bytes"], "use 16 to 64")?;
         let plain = secret.prefix.len() <= 32 && secret.prefix.chars().all(|c| c.is_ascii_graphic());
         require(plain, &["secret", "prefix"], "use at most 32 printable ASCII characters")?;
-        let free = !secret.field.is_empty() && !WEBHOOK_FIELDS.contains(&secret.field.as_str());
+        let is_taken = WebhookField::is_response_field(&secret.field) && !NEWER_RESPONSE_FIELDS.contains(&secret.field.as_str());
+        let free = !secret.field.is_empty() && !is_taken;
         require(free, &["secret", "field"], "use a name that a webhook has for nothing else")?;
         require(secret.overlap <= limits::OVERLAP, &["secret", "overlap"], "use at most 30d")?;
         self.check_secret(&secret.generate(&[0xFB; 64])).map_err(|cause| {
@@ -72,7 +56,7 @@ impl Profile {
         })
     }
 
-    fn check_body(&self, table: &[&str], body: &Template) -> Result<(), ProfileError> {
+    fn check_body_template(&self, table: &[&str], body: &Template) -> Result<(), ProfileError> {
         let key = [table, &["body"]].concat();
         let from_data = body.placeholders().filter(|slot| matches!(slot.source, Source::Data(_))).count();
         require(from_data <= MAX_DATA_PLACEHOLDERS, &key, "use at most 64 values from the data")?;
@@ -87,8 +71,7 @@ impl Profile {
                 Source::Data(_) | Source::Attribute(_) if !are_present && slot.is_optional() => Value::Missing,
                 Source::Data(_) | Source::Attribute(_) if slot.is_members() => Value::Members(r#""a":1"#.into()),
                 Source::Attribute(name) if attributes.contains_key(name) => slot.of_event(attributes, "", |_| Vec::new()),
-                _ if slot.is_number() => Value::number(1),
-                _ => Value::text("example"),
+                _ => self.example_value(slot),
             });
             serde_json::from_str::<IgnoredAny>(&filled).map_err(|error| {
                 ProfileError::new(&key, format!("this is not JSON once it is filled in ({error}); check its quotes, commas and braces"))
@@ -119,7 +102,7 @@ impl Profile {
             require(!settings.expect_status.is_empty(), &[table[0], table[1], "expect_status"], "list at least one status")?;
             if !settings.body.is_empty() {
                 require(settings.method == HttpMethod::Post, &[table[0], table[1], "body"], "only a POST has a body; use `query`")?;
-                self.check_body(&table, &handshake.body)?;
+                self.check_body_template(&table, &handshake.body)?;
             }
         }
         Ok(())

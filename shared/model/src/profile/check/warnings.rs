@@ -1,5 +1,6 @@
 //! Settings that are accepted, but that probably do not do what their author meant.
 
+use crate::WebhookField;
 use crate::profile::settings::BodyType;
 use crate::profile::template::Source;
 use crate::profile::{Profile, ProfileError};
@@ -23,6 +24,10 @@ impl Profile {
         }
         if !self.body.placeholders().any(|slot| matches!(slot.source, Source::Data(_))) {
             warnings.push(ProfileError::new(&["body"], "it has no {data} and no part of it, so receivers never get the event's data"));
+        }
+        if WebhookField::is_response_field(&settings.secret.field) {
+            let message = "a webhook's response has another field with this name, which the secret hides; use another name";
+            warnings.push(ProfileError::new(&["secret", "field"], message));
         }
         let headers = self.headers.iter().map(|(name, template)| (vec!["headers", name], template));
         for (key, template) in headers.chain([(vec!["body"], &self.body)]) {

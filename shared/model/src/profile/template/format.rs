@@ -26,7 +26,7 @@ pub enum TimeStyle {
     Pattern(String),
 }
 
-const NAMES: [(&str, Format); 22] = [
+static NAMES: [(&str, Format); 22] = [
     ("unix", Format::Time(TimeStyle::UnixSeconds)),
     ("unix_ms", Format::Time(TimeStyle::UnixMillis)),
     ("iso", Format::Time(TimeStyle::Iso(0))),

@@ -64,6 +64,20 @@ impl Template {
         self.placeholders().any(|placeholder| placeholder.source == *source)
     }
 
+    /// Whether a placeholder outside a JSON string is only a part of a value, or is a member's name. The result is
+    /// then JSON for some values and not for others.
+    pub fn can_break_json(&self) -> bool {
+        let is_text = |piece: Option<&Piece>, test: fn(&str) -> bool| {
+            piece.is_none_or(|piece| matches!(piece, Piece::Text(text) if test(text.trim())))
+        };
+        let is_whole_value = |at: usize| {
+            is_text(self.pieces[..at].last(), |text| text.ends_with([':', ',', '[', '{']))
+                && is_text(self.pieces.get(at + 1), |text| text.starts_with([',', ']', '}']))
+        };
+        let is_fragment = |(at, piece)| matches!(piece, &Piece::Slot { quoted: false, .. }) && !is_whole_value(at);
+        self.escaping == Escaping::Json && self.pieces.iter().enumerate().any(is_fragment)
+    }
+
     /// The placeholder that is the whole of the template, if there is one.
     pub fn only(&self) -> Option<&Placeholder> {
         if let [Piece::Slot { placeholder, .. }] = &self.pieces[..] { Some(placeholder) } else { None }

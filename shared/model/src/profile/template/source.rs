@@ -44,7 +44,7 @@ pub enum Place {
     Handshake,
 }
 
-const NAMES: [(&str, Source); 22] = [
+static NAMES: [(&str, Source); 22] = [
     ("data", Source::Data(Vec::new())),
     ("event.id", Source::EventId),
     ("event.uuid", Source::EventUuid),
