@@ -1,0 +1,106 @@
+// Delivers each example in docs/examples through the real server, and has the sender's verifier judge the requests.
+//
+// The default export of each file in senders/ describes one sender:
+//
+//   event                    what is published
+//   verify(request, known)   whether the receiver accepts the request; `known` has the webhook and its secret or key
+//   changes                  functions that each change one signed value; by default, one that changes the body
+//   expect(request, facts)   assertions about the rest of the request
+//   outcomes                 what becomes of a delivery after each response status
+//   respondToHandshake       the receiver's side of the handshakes, and `handshakeCount`, how many there are
+//   overlaps                 whether the old secret or key still verifies after a rotation
+import assert from "node:assert/strict";
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { after, describe, it } from "node:test";
+
+import { changeBody } from "./checks.js";
+import { register } from "./customer.js";
+import { eventually, provided, startServer } from "./server.js";
+
+const examples = provided("EXAMPLES");
+const names = readdirSync(examples)
+  .filter((file) => file.endsWith(".toml") && file !== "parcels.toml")
+  .map((file) => file.replace(".toml", ""));
+// Loading the libraries blocks the event loop, so it is done before any request is in flight.
+const senders = await Promise.all(names.map(async (name) => (await import(`./senders/${name}.js`)).default));
+const server = await startServer();
+
+async function apply(sender, profile, file) {
+  await server.call("PUT", `/profiles/${profile}`, file);
+  if (sender.privateKey) await server.call("PUT", `/profiles/${profile}/key`, { private_key: sender.privateKey });
+}
+
+async function acceptsAnAttemptAndItsRetry(test, name, sender) {
+  // Only the wait differs from the example. It is over a second, so the retry has a new timestamp.
+  await apply(sender, `${name}-quick`, `extends = "${name}"\n[retry]\ndelays = ["1100ms"]\nmax_attempts = 2`);
+  const { webhook, known, handshakes, deliver } = await register(test, server, sender, `${name}-quick`);
+  assert.equal(webhook.enabled, true, webhook.disabled_reason);
+  assert.equal(handshakes.length, sender.handshakeCount ?? 0);
+
+  const { event, delivery, requests } = await deliver([500, 200], async (request, attempt) => {
+    for (const change of sender.changes ?? [changeBody]) {
+      assert.notDeepEqual(change(request), request);
+      assert.equal(await sender.verify(change(request), known), false, `A change to attempt ${attempt} was accepted.`);
+    }
+    // This comes last, so that the changes above cannot have been rejected merely for being too old.
+    assert.equal(await sender.verify(request, known), true, `Attempt ${attempt} was rejected: ${JSON.stringify(request)}`);
+  });
+  assert.deepEqual([delivery.status, requests.length], ["succeeded", 2]);
+  requests.forEach((request, index) => sender.expect(request, { attempt: index + 1, event, known }));
+  if (sender.sentAt) assert.ok(sender.sentAt(requests[1]) > sender.sentAt(requests[0]), "The retry has the old time.");
+  assert.equal(delivery.request.body, requests[1].body, "The log shows another body than the one that was sent.");
+}
+
+async function treatsEachStatusAsPublished(test, name, sender) {
+  for (const [status, outcome] of Object.entries(sender.outcomes)) {
+    const { call, path, deliver } = await register(test, server, sender, name);
+    const { delivery } = await deliver([Number(status)]);
+    if (outcome === "disabled") {
+      await eventually(() => call("GET", path), (webhook) => !webhook.enabled);
+    } else {
+      assert.equal(outcomeOf(delivery), outcome, `after a ${status}`);
+    }
+    const [shortest, longest] = sender.firstWaitSeconds?.[status] ?? [];
+    if (shortest) {
+      const wait = (Date.parse(delivery.next_attempt_at) - Date.parse(delivery.attempts[0].at)) / 1000;
+      assert.ok(wait >= shortest && wait <= longest + delivery.attempts[0].duration_ms / 1000 + 1, `${wait} s after a ${status}`);
+    }
+  }
+}
+
+/** A retry with a short wait may have been made already. */
+const outcomeOf = (delivery) => (delivery.attempts.length > 1 || delivery.next_attempt_at ? "retried" : delivery.status);
+
+async function disablesAReceiverThatFailsTheHandshake(test, name, sender) {
+  const { webhook } = await register(test, server, sender, name, () => sender.wrongHandshakeResponse);
+  assert.equal(webhook.enabled, false);
+  assert.match(webhook.disabled_reason, /expected .* but got/);
+}
+
+async function verifiesWithBothSecretsAfterARotation(test, name, sender) {
+  const { call, path, known, deliver } = await register(test, server, sender, name);
+  const { secret } = await call("POST", `${path}/rotate-secret`);
+  assert.notEqual(secret, known.secret);
+  await deliver([200], async (request) => {
+    const verdicts = [known.secret, secret, "another secret"].map((one) => sender.verify(request, { ...known, secret: one }));
+    assert.deepEqual(await Promise.all(verdicts), [true, true, false]);
+  });
+}
+
+describe("real contracts", { concurrency: 4 }, () => {
+  after(server.stop);
+  names.forEach((name, index) => {
+    const sender = senders[index];
+    describe(name, { concurrency: 1 }, () => {
+      it("is a profile with no warnings", async () => {
+        await apply(sender, name, readFileSync(join(examples, `${name}.toml`), "utf8"));
+        assert.deepEqual((await server.call("GET", `/profiles/${name}`)).warnings ?? [], []);
+      });
+      it("has its first attempt and its retry accepted, and no changed copy", (test) => acceptsAnAttemptAndItsRetry(test, name, sender));
+      if (sender.outcomes) it("treats each status as published", (test) => treatsEachStatusAsPublished(test, name, sender));
+      if (sender.handshakeCount) it("disables a receiver that fails the handshake", (test) => disablesAReceiverThatFailsTheHandshake(test, name, sender));
+      if (sender.overlaps) it("verifies with both secrets after a rotation", (test) => verifiesWithBothSecretsAfterARotation(test, name, sender));
+    });
+  });
+});
