@@ -37,6 +37,15 @@ export const changeHeader = (name) => (request) => {
   return { ...request, headers: { ...request.headers, [name]: value } };
 };
 
+/** Changes the body and the digest that a JWT claims for it, so that only the JWT's signature can reveal the change. */
+export const changeBodyAndClaim = (name, claim) => (request) => {
+  const changed = changeBody(request);
+  const [header, payload, signature] = request.headers[name].split(".");
+  const claims = { ...JSON.parse(Buffer.from(payload, "base64url")), [claim]: sha256(changed.body) };
+  const token = [header, Buffer.from(JSON.stringify(claims)).toString("base64url"), signature].join(".");
+  return { ...changed, headers: { ...request.headers, [name]: token } };
+};
+
 export const changeJson = (edit) => (request) => {
   const body = json(request);
   edit(body);

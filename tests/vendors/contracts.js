@@ -8,6 +8,9 @@
 //   expect(request, facts)   assertions about the rest of the request
 //   outcomes                 what becomes of a delivery after each response status
 //   respondToHandshake       the receiver's side of the handshakes, and `handshakeCount`, how many there are
+//   wrongHandshakeResponse   a response that must fail a handshake
+//   firstWaitSeconds         the range of the wait before the first retry, after each status
+//   sentAt(request)          the sending time, which must be new in a retry
 //   overlaps                 whether the old secret or key still verifies after a rotation
 import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
@@ -34,7 +37,7 @@ async function apply(sender, profile, file) {
 async function acceptsAnAttemptAndItsRetry(test, name, sender) {
   // Only the wait differs from the example. It is over a second, so the retry has a new timestamp.
   await apply(sender, `${name}-quick`, `extends = "${name}"\n[retry]\ndelays = ["1100ms"]\nmax_attempts = 2`);
-  const { webhook, known, handshakes, deliver } = await register(test, server, sender, `${name}-quick`);
+  const { call, path, webhook, known, handshakes, deliver } = await register(test, server, sender, `${name}-quick`);
   assert.equal(webhook.enabled, true, webhook.disabled_reason);
   assert.equal(handshakes.length, sender.handshakeCount ?? 0);
 
@@ -49,7 +52,11 @@ async function acceptsAnAttemptAndItsRetry(test, name, sender) {
   assert.deepEqual([delivery.status, requests.length], ["succeeded", 2]);
   requests.forEach((request, index) => sender.expect(request, { attempt: index + 1, event, known }));
   if (sender.sentAt) assert.ok(sender.sentAt(requests[1]) > sender.sentAt(requests[0]), "The retry has the old time.");
-  assert.equal(delivery.request.body, requests[1].body, "The log shows another body than the one that was sent.");
+  for (const [index, request] of requests.entries()) {
+    const logged = await call("GET", `${path}/deliveries/${delivery.id}?attempt=${index + 1}`);
+    assert.equal(logged.request.body, request.body);
+    assert.ok(!known.secret || !JSON.stringify(logged).includes(known.secret), "The log shows the secret.");
+  }
 }
 
 async function treatsEachStatusAsPublished(test, name, sender) {
@@ -59,7 +66,7 @@ async function treatsEachStatusAsPublished(test, name, sender) {
     if (outcome === "disabled") {
       await eventually(() => call("GET", path), (webhook) => !webhook.enabled);
     } else {
-      assert.equal(outcomeOf(delivery), outcome, `after a ${status}`);
+      assert.equal(delivery.status, outcome, `after a ${status}`);
     }
     const [shortest, longest] = sender.firstWaitSeconds?.[status] ?? [];
     if (shortest) {
@@ -68,9 +75,6 @@ async function treatsEachStatusAsPublished(test, name, sender) {
     }
   }
 }
-
-/** A retry with a short wait may have been made already. */
-const outcomeOf = (delivery) => (delivery.attempts.length > 1 || delivery.next_attempt_at ? "retried" : delivery.status);
 
 async function disablesAReceiverThatFailsTheHandshake(test, name, sender) {
   const { webhook } = await register(test, server, sender, name, () => sender.wrongHandshakeResponse);

@@ -35,20 +35,22 @@ export async function register(test, server, sender, profile, respondToHandshake
   assert.deepEqual(receiver.errors, []);
 
   /**
-   * Publishes the sender's event, and responds to its attempts with `statuses`. Each request is verified as it
-   * arrives, because some verifiers allow only a few seconds.
+   * Publishes the sender's event, and responds to its attempts with `statuses`. `inspect` gets each request as it
+   * arrives, because some verifiers allow only a few seconds. The response does not wait for it.
    */
-  async function deliver(statuses, inspect = () => {}) {
-    const requests = [];
-    respond = async (request) => {
-      const index = requests.push(request) - 1;
-      await inspect(request, index + 1);
-      return { status: statuses[index] ?? 200 };
+  async function deliver(statuses, inspect = async () => {}) {
+    const [requests, inspections] = [[], []];
+    respond = (request) => {
+      const attempt = requests.push(request);
+      inspections.push(inspect(request, attempt).catch((error) => receiver.errors.push(error)));
+      return { status: statuses[attempt - 1] ?? 200 };
     };
     const event = await call("POST", "/events", sender.event);
     const read = () => call("GET", `${path}/deliveries/${event.deliveries[0].id}`);
-    const delivery = await eventually(read, (found) => found.attempts.length >= statuses.length || receiver.errors.length > 0);
+    const delivery = await eventually(read, (found) => found.attempts.length >= statuses.length);
+    await Promise.all(inspections);
     if (receiver.errors.length > 0) throw receiver.errors[0];
+    assert.deepEqual(delivery.attempts.map((attempt) => attempt.status_code), statuses);
     return { event, delivery, requests };
   }
 

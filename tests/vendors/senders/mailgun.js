@@ -23,5 +23,5 @@ export default {
     const { signature, "event-data": event } = json(request);
     assert.deepEqual([typeof signature.timestamp, signature.token.length, event.event, event.tags], ["string", 50, "opened", [TEXT]]);
   },
-  outcomes: { 204: "retried", 400: "retried", 406: "dead" },
+  outcomes: { 204: "retrying", 400: "retrying", 406: "dead" },
 };

@@ -21,5 +21,5 @@ export default {
     assert.match(json(request).event_id, /^evt_[a-z\d]{26}$/);
     assert.match(json(request).notification_id, /^ntf_[a-z\d]{26}$/);
   },
-  outcomes: { 204: "retried" },
+  outcomes: { 204: "retrying" },
 };

@@ -9,6 +9,6 @@ export default {
     const { event } = json(request);
     assert.deepEqual([event.event_type, event.agent, event.data], ["incident.triggered", null, { title: TEXT }]);
   },
-  outcomes: { 202: "succeeded", 400: "dead", 404: "dead", 429: "retried", 502: "retried" },
+  outcomes: { 202: "succeeded", 400: "dead", 404: "dead", 429: "retrying", 502: "retrying" },
   overlaps: true,
 };

@@ -19,5 +19,5 @@ export default {
     return { status: 200, body: JSON.stringify({ ...payload, encryptedToken: hmac(known.secret, payload.plainToken, "hex") }) };
   },
   wrongHandshakeResponse: { status: 200, body: '{"plainToken":"a","encryptedToken":"b"}' },
-  outcomes: { 204: "succeeded", 302: "dead", 429: "dead", 503: "retried" },
+  outcomes: { 204: "succeeded", 302: "dead", 429: "dead", 503: "retrying" },
 };
