@@ -74,7 +74,7 @@ async fn no_route_reads_or_changes_anything_without_the_right_key() {
         }
     }
     open.sort();
-    assert_eq!(open, ["/health", "/openapi.json"]);
+    assert_eq!(open, ["/api/v1/profiles/acme/jwks.json", "/health", "/openapi.json"]);
     assert_eq!(writes.load(Ordering::Relaxed), before);
 }
 

@@ -52,8 +52,8 @@ async fn a_webhooks_limits_hold() {
         ("url", url(2048), url(2049), "2,048"),
         ("headers", headers(20, 5), headers(21, 5), "20 headers"),
         ("headers", headers(1, 8192), headers(1, 8193), "8 KiB"),
-        ("secret", json!("s".repeat(16)), json!("s".repeat(15)), "16 to 256"),
-        ("secret", json!("s".repeat(256)), json!("s".repeat(257)), "16 to 256"),
+        ("secret", json!("s".repeat(8)), json!("s".repeat(7)), "8 to 256"),
+        ("secret", json!("s".repeat(256)), json!("s".repeat(257)), "8 to 256"),
     ] {
         let with = |value| Value::from_iter([("url", json!(world.receiver.url)), (field, value)]);
         acme.post("/webhooks", with(inside)).await.is(201);
@@ -93,6 +93,7 @@ async fn a_profiles_limits_hold() {
     };
     put("30s", vec!["1d"; 30]).await.is(200);
     put("30001ms", vec![]).await.is_refused(400, "at most 30s");
-    put("1s", vec!["1s"; 31]).await.is_refused(400, "at most 30 retries");
+    put("1s", vec!["1s"; 100]).await.is(200);
+    put("1s", vec!["1s"; 101]).await.is_refused(400, "at most 100");
     put("1s", vec!["30d", "1s"]).await.is_refused(400, "at most 30 days");
 }

@@ -86,7 +86,7 @@ async fn a_bad_event_is_refused_by_its_field_and_nothing_is_stored() {
         (r#"{"type":7,"data":1}"#, "`type`: invalid type"),
         (r#"{"type":"a","data":1,"timestamp":"today"}"#, "`timestamp`: `today` is not an RFC 3339 time"),
         (r#"{"type":"a","data":1,"atributes":{}}"#, "`atributes`: unknown field; did you mean `attributes`?"),
-        (r#"{"type":"a","data":1,"attributes":{"x":[]}}"#, "`attributes.x`"),
+        (r#"{"type":"a","data":1,"attributes":[]}"#, "`attributes`: use an object"),
         (r#"{"type":"a","data":1,"tenant_id":"_operator"}"#, "reserved"),
         (r#"{"type":"a","data":{]}"#, "not a JSON object"),
         (r#"["acme","a",1]"#, "not a JSON object"),

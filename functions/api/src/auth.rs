@@ -6,12 +6,14 @@ use axum::extract::FromRequestParts;
 use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode};
-use hookwright_model::{TenantId, TenantKey, Uid};
+use hookwright_model::{ProfileName, TenantId, TenantKey, Uid};
 use subtle::ConstantTimeEq;
+use tokio::sync::OwnedSemaphorePermit;
 
 use crate::actions::{Role, Scope};
 use crate::http::admission::{Admission, Caller};
 use crate::http::problem::at;
+use crate::views::JwksView;
 use crate::{Api, Problem, Result};
 
 /// A shorter admin key works, with a warning.
@@ -67,6 +69,18 @@ pub struct TenantAccess(pub Scope);
 
 /// Like [`TenantAccess`], but the tenant's profile must also let this key manage webhooks at this path.
 pub struct WebhookAccess(pub Scope);
+
+/// Needs no key, and can read nothing but a profile's public keys.
+pub struct PublicKeyAccess {
+    api: Arc<Api>,
+    _permit: Option<OwnedSemaphorePermit>,
+}
+
+impl PublicKeyAccess {
+    pub async fn jwks(&self, name: &ProfileName) -> Result<JwksView> {
+        Ok((&self.api.published_keys(name).await?).into())
+    }
+}
 
 /// Marks a request that arrived at a profile's mount path.
 #[derive(Clone)]
@@ -150,5 +164,14 @@ impl FromRequestParts<Arc<Api>> for WebhookAccess {
         }
         scope.may_manage()?;
         Ok(Self(scope))
+    }
+}
+
+impl FromRequestParts<Arc<Api>> for PublicKeyAccess {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, api: &Arc<Api>) -> Result<Self> {
+        let admission = Admission::of(&parts.extensions)?;
+        Ok(Self { api: api.clone(), _permit: admission.anonymous_read().await? })
     }
 }

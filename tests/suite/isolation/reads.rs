@@ -29,7 +29,8 @@ impl Operation {
             all.extend(item.as_object().unwrap().iter().map(|(method, operation)| Self {
                 method: method.to_uppercase(),
                 template: template.clone(),
-                is_for_admin: public["paths"][template].get(method).is_none(),
+                is_for_admin: public["paths"][template].get(method).is_none()
+                    && operation["security"] != json!([]),
                 has_cursor: operation["parameters"].to_string().contains("\"cursor\""),
             }));
         }
@@ -82,7 +83,7 @@ impl Run<'_> {
             _ => TENANTS[tenant].into(),
         };
         let path = operation.template.replace("{id}", &id).replace("{delivery_id}", &delivery);
-        let mut path = path.replace("{name}", "managed").replace("{key_id}", "none");
+        let mut path = path.replace("{name}", "keyed").replace("{key_id}", "none");
         assert!(!path.contains('{'), "give this test a value for {path}");
         if operation.has_cursor && !known.cursors.is_empty() && self.one_in(2) {
             path += &format!("?cursor={}", self.recent(&known.cursors));

@@ -19,6 +19,8 @@ use super::tally::Tally;
 
 /// A short schedule makes deliveries die within a sequence, so that there is something to replay.
 const RETRY: &str = "[retry]\ndelays = ['30s']\njitter = 0.0";
+const KEY_AND_HANDSHAKE: &str =
+    "[signature]\nheader = 'X-Signature'\nalgorithm = 'ecdsa-p256-sha256'\n[handshakes.ping]\nbody = '{}'";
 
 pub struct Run<'a> {
     pub world: World,
@@ -41,6 +43,7 @@ impl<'a> Run<'a> {
             let profile = format!("extends = 'standard'\n{RETRY}\n[webhooks]\n{rules}");
             world.admin.put(&format!("/profiles/{name}"), profile).await.is(200);
         }
+        world.admin.put("/profiles/keyed", KEY_AND_HANDSHAKE).await.is(200);
         let mut clients = Vec::new();
         for (tenant, id) in TENANTS.into_iter().enumerate() {
             let name = model.new_canary(tenant, Data::Tenant);

@@ -4,7 +4,7 @@ use hookwright_tests::text;
 use rand::RngExt;
 use serde_json::json;
 
-use super::clients::Role;
+use super::clients::{Actor, Role};
 use super::model::{Data, TENANTS};
 use super::run::Run;
 
@@ -25,6 +25,7 @@ impl Run<'_> {
                 self.world.minute().await;
             }
             58..64 => self.read_everything().await,
+            64..66 => self.send_handshake().await,
             _ => self.call_any_route().await,
         }
         self.check_outgoing_requests().await;
@@ -59,6 +60,19 @@ impl Run<'_> {
         self.tally.count("an event is published outside the plan", !is_in_plan);
         self.model.canaries[number].1 = Data::Event { is_in_plan, webhooks: webhooks.clone() };
         webhooks
+    }
+
+    /// The webhook has the handshake only for this step, because the model expects a refused edit to send nothing.
+    async fn send_handshake(&mut self) {
+        let actor = self.actor(&[Role::AdminKey, Role::TenantKey]);
+        let Some(webhook) = self.own_webhook(actor.tenant) else { return };
+        let admin = Actor { role: Role::AdminKey, ..actor };
+        let path = format!("/webhooks/{}", self.model.webhooks[webhook].id);
+        self.call(admin, "PATCH", &path, r#"{"profile":"keyed"}"#).await.is(200);
+        self.model.webhooks[webhook].is_admin_only = false;
+        let status = self.call(actor, "POST", &format!("{path}/handshake"), "").await.status;
+        self.tally.count("POST /api/v1/webhooks/{id}/handshake", status == 200);
+        self.call(admin, "PATCH", &path, r#"{"profile":null}"#).await.is(200);
     }
 
     async fn change_plan(&mut self) {

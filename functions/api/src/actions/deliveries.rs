@@ -32,26 +32,19 @@ impl Scope {
             .publish(&subscribers, subscribers.prepare_test(store, webhook, event_type))
             .await?
             .event;
-        let mut pause = Span::millis(20);
-        loop {
-            let next = store.now() + pause;
-            let delivery = store
-                .deliveries_of(&event)
-                .await?
-                .pop()
-                .ok_or_else(|| Problem::missing("webhook", &webhook.id))?;
-            if !delivery.awaits_attempt() || next > event.accepted_at + TEST_WAIT {
-                return Ok(delivery.value);
-            }
-            store.clock.sleep_until(next).await;
-            pause = pause.scaled(1.5).min(Span::millis(500));
-        }
+        let delivery = self.api.pipeline.wait_for_attempt(&event, event.accepted_at + TEST_WAIT).await?;
+        delivery.ok_or_else(|| Problem::missing("webhook", &webhook.id))
     }
 
     /// Restarts a finished delivery. With `early`, a delivery that is waiting for an automatic retry is accepted too.
     pub async fn retry(&self, webhook_id: &str, id: &str, early: bool) -> Result<Delivery> {
         let webhook = self.webhook(webhook_id).await?;
         let delivery = self.delivery(&webhook, id).await?;
+        if delivery.handshake {
+            return Err(Problem::conflict(
+                "A handshake cannot be retried; send a new one with POST /webhooks/{id}/handshake.",
+            ));
+        }
         self.require_receiving(&webhook)?;
         if delivery.test {
             self.count_test().await?;

@@ -14,16 +14,25 @@ use crate::{Problem, Result};
 pub struct Dropped {
     url: bool,
     headers: Vec<String>,
+    /// Whether the secret was replaced, because the profile sends it to the receiver.
+    pub secret: bool,
 }
 
 impl Dropped {
     /// The names of the fields that held the dropped credentials.
     pub fn fields(&self) -> Vec<String> {
         let headers = self.headers.iter().map(|name| format!("headers.{name}"));
-        self.url.then(|| "url".to_owned()).into_iter().chain(headers).collect()
+        let secret = self.secret.then(|| "secret".to_owned());
+        self.url.then(|| "url".to_owned()).into_iter().chain(headers).chain(secret).collect()
     }
 
-    pub fn warning(&self) -> Option<String> {
+    pub fn warnings(&self) -> Vec<String> {
+        let secret =
+            "The URL now has another origin, and requests contain the secret, so the webhook has a new one.";
+        self.destination_warning().into_iter().chain(self.secret.then(|| secret.into())).collect()
+    }
+
+    fn destination_warning(&self) -> Option<String> {
         let headers = self.headers.iter().map(|name| format!("the header `{name}`"));
         let all: Vec<_> =
             self.url.then(|| "the credentials in the URL".to_owned()).into_iter().chain(headers).collect();
@@ -81,7 +90,10 @@ impl Scope {
                 // A portal link can be passed on, so only the admin key itself may give credentials to a new origin.
                 let UrlChange { destination, dropped_url_credentials, dropped_headers } =
                     http.with_url(endpoint, self.role == Role::Admin).map_err(at("url"))?;
-                (destination, Dropped { url: dropped_url_credentials, headers: dropped_headers })
+                (
+                    destination,
+                    Dropped { url: dropped_url_credentials, headers: dropped_headers, secret: false },
+                )
             }
         };
         if let Some(given) = &input.headers {

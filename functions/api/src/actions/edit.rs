@@ -27,6 +27,9 @@ impl Scope {
             loaded.webhook.profile = name.clone();
         }
         let has_new_rules = is_new || new_profile.is_some();
+        if has_new_rules {
+            self.load_keys(loaded).await?;
+        }
         if let Some(name) = input.name.as_ref().filter(|name| has_new_rules || **name != loaded.webhook.name)
         {
             loaded.set_name(name.as_deref())?;

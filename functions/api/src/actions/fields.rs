@@ -24,19 +24,12 @@ pub fn attributes(json: Option<&RawValue>) -> Result<Attributes> {
     if json.len() > limits::ATTRIBUTES_BYTES {
         return Err(over_limit());
     }
-    let attributes: Attributes = serde_json::from_str(json).map_err(|_| {
-        Problem::invalid("attributes", "use an object whose values are strings, numbers or booleans")
-    })?;
-    if attributes.len() > limits::ATTRIBUTES {
-        return Err(over_limit());
+    if text::json_depth(json) > limits::ATTRIBUTES_DEPTH {
+        return Err(Problem::invalid("attributes", "they can be at most 32 levels deep; flatten them"));
     }
-    match attributes.iter().find(|(_, value)| value.is_array() || value.is_object()) {
-        Some((name, _)) => Err(Problem::invalid(
-            &format!("attributes.{:.80}", text::printable(name)),
-            "use a string, a number or a boolean",
-        )),
-        None => Ok(attributes),
-    }
+    let attributes: Attributes = serde_json::from_str(json)
+        .map_err(|_| Problem::invalid("attributes", r#"use an object, such as {"region": "eu"}"#))?;
+    if attributes.len() > limits::ATTRIBUTES { Err(over_limit()) } else { Ok(attributes) }
 }
 
 /// An empty key is refused, because it usually comes from a variable that was never set. Every event would then

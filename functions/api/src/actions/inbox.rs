@@ -17,7 +17,8 @@ use crate::{Problem, Result};
 
 const MAX_CONCURRENT: usize = 32;
 
-/// An unacknowledged delivery, with the headers and body that would be sent if it were pushed now.
+/// An unacknowledged delivery, with the headers and body that would be sent if it were pushed now. If the
+/// profile sends the secret itself, that is masked.
 #[derive(Serialize, ToSchema)]
 pub struct InboxItem {
     pub id: String,
@@ -58,6 +59,7 @@ impl Scope {
         let store = self.store();
         let Some(contents) = store.contents(&delivery).await? else { return Ok(None) };
         let (credentials, also_sign) = (&loaded.credentials, loaded.webhook.also_sign);
+        let keys = self.signing_keys(loaded, contents.key_profile(&delivery), &contents.profile).await?;
         let signing = Signing {
             now: store.now(),
             uuid: store.random.uid(),
@@ -65,7 +67,7 @@ impl Scope {
             previous_failure: None,
             url: "",
             credentials,
-            keys: &[],
+            keys: &keys,
             also_sign,
         };
         let rendered = contents.render(&delivery, Occasion::Preview(&signing));

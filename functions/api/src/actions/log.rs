@@ -13,7 +13,7 @@ pub struct DeliveryDetails {
     pub delivery: Delivery,
     /// The attempts with their numbers, oldest first.
     pub attempts: Vec<(u32, Attempt)>,
-    /// The URL and request of the latest attempt, if they were asked for and the event still exists.
+    /// The URL and request of one attempt, if they were asked for and the event still exists.
     pub request: Option<(String, Rendered)>,
 }
 
@@ -53,15 +53,25 @@ impl Scope {
         Ok(DeliveryDetails { attempts: self.store().attempts(&delivery).await?, delivery, request: None })
     }
 
-    pub async fn with_request(&self, loaded: &LoadedWebhook, delivery: Delivery) -> Result<DeliveryDetails> {
+    /// Includes the request of the attempt with this `number`, or else of the latest attempt.
+    pub async fn with_request(
+        &self,
+        loaded: &LoadedWebhook,
+        delivery: Delivery,
+        number: Option<u32>,
+    ) -> Result<DeliveryDetails> {
         let store = self.store();
         let (attempts, contents) = try_join!(store.attempts(&delivery), store.contents(&delivery))?;
-        let latest = attempts.last().map(|(_, attempt)| attempt);
+        let numbered = |number| {
+            let found = attempts.iter().find(|(other, _)| *other == number);
+            found.ok_or_else(|| Problem::missing("attempt", number))
+        };
+        let shown = number.map(numbered).transpose()?.or(attempts.last()).map(|(_, attempt)| attempt);
         let token = loaded.destination.as_http().and_then(|http| http.endpoint().token());
         let url =
-            mask_url_token(latest.map_or(&loaded.webhook.url, |attempt| &attempt.url), token).into_owned();
+            mask_url_token(shown.map_or(&loaded.webhook.url, |attempt| &attempt.url), token).into_owned();
         let request = contents.map(|contents| {
-            (url, contents.render(&delivery, latest.map_or(Occasion::Unsent, Occasion::Logged)))
+            (url, contents.render(&delivery, shown.map_or(Occasion::Unsent, Occasion::Logged)))
         });
         Ok(DeliveryDetails { delivery, attempts, request })
     }

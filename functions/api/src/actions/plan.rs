@@ -67,6 +67,11 @@ impl Scope {
         self.count(TESTS, "tests").await
     }
 
+    /// Generating an RSA key takes far more CPU than any other request. The operator is not limited.
+    pub(super) async fn count_generated_key(&self) -> Result<()> {
+        if self.is_admin() { Ok(()) } else { self.count_test().await }
+    }
+
     /// For a request that creates a background job. The operator is not limited.
     pub(super) async fn count_job(&self) -> Result<()> {
         if self.is_admin() { Ok(()) } else { self.count(JOBS, "replays and changes").await }

@@ -14,7 +14,7 @@ use crate::{Api, Problem, Result};
 /// An edit is one transaction, and a DynamoDB transaction holds at most 100 rows.
 const MAX_PROFILES_PER_EDIT: usize = 99;
 
-/// The current state of a profile. `head` is `None` for a preset.
+/// The current state of a profile. `head` is `None` for a preset, and for a profile that is not stored yet.
 pub struct ProfileRecord {
     pub name: ProfileName,
     pub head: Option<ProfileHead>,
@@ -28,7 +28,7 @@ impl From<ProfileError> for Problem {
     }
 }
 
-fn require_custom(name: &ProfileName) -> Result<()> {
+pub(super) fn require_custom(name: &ProfileName) -> Result<()> {
     match preset(name) {
         Some(_) => Err(Problem::conflict(format!(
             "`{name}` is a preset and cannot be changed; create a profile that `extends` it."
@@ -68,6 +68,8 @@ impl Api {
             let affected = self.resolve_with_descendants(&heads, name, source, parent).await?;
             let mut changed = Vec::new();
             for record in &affected {
+                // The key is stored first, so that no delivery can find the profile without one.
+                self.ensure_profile_key(&record.name, &record.profile).await?;
                 changed.push(self.revise(&heads, record).await?);
             }
             let head = changed.first().cloned();
@@ -81,6 +83,15 @@ impl Api {
             }
             retries.back_off().await?;
         }
+    }
+
+    /// Refuses whatever [`Api::apply_profile`] would refuse, but stores nothing.
+    pub(crate) async fn check_profile(&self, name: &ProfileName, source: &Source) -> Result<ProfileRecord> {
+        require_custom(name)?;
+        let heads = self.store().profile_heads().await?;
+        let parent = self.parent(&heads, name, source).await?;
+        let own = self.resolve_with_descendants(&heads, name, source, parent).await?.swap_remove(0);
+        Ok(ProfileRecord { head: heads.head(name).cloned(), ..own })
     }
 
     async fn parent(

@@ -7,8 +7,9 @@ use std::sync::Arc;
 
 use futures_util::future::try_join_all;
 use hookwright_egress::Destination;
-use hookwright_model::{Credentials, InstanceId, Ordering, Profile, Tenant, TenantId, Webhook};
+use hookwright_model::{Credentials, InstanceId, Ordering, Profile, SigningKey, Tenant, TenantId, Webhook};
 use hookwright_store::{Error, Store, Stored, TenantWebhooks};
+use tokio::sync::OnceCell;
 
 use crate::http::params;
 use crate::{Api, Problem, Result};
@@ -28,13 +29,17 @@ pub struct Scope {
     pub tenant: Stored<Tenant>,
     pub profile: Arc<Profile>,
     pub role: Role,
+    /// The keys of the tenant's profile, which are read once however many webhooks need them.
+    pub(super) profile_keys: OnceCell<Vec<SigningKey>>,
 }
 
 /// A webhook with its credentials unsealed and its profile loaded.
 pub struct LoadedWebhook {
     pub webhook: Webhook,
-    /// Only the signing secrets. The other credentials are in `destination`.
+    /// Only the signing secrets and keys. The other credentials are in `destination`.
     pub credentials: Credentials,
+    /// The key pairs that sign its requests now, the newest first. They are its own or its profile's.
+    pub keys: Vec<SigningKey>,
     pub destination: Destination,
     pub profile: Arc<Profile>,
 }
@@ -42,6 +47,15 @@ pub struct LoadedWebhook {
 impl LoadedWebhook {
     pub fn ordering(&self) -> Ordering {
         self.webhook.ordering_under(&self.profile)
+    }
+
+    /// The URL that is requested, without credentials. An inbox has none.
+    pub(super) fn url(&self) -> Option<String> {
+        self.destination.as_http().map(|http| http.endpoint().url.to_string())
+    }
+
+    pub(super) fn origin(&self) -> Option<String> {
+        self.destination.as_http().map(|http| http.endpoint().url.origin().ascii_serialization())
     }
 
     pub fn header_names(&self) -> impl Iterator<Item = &str> {
@@ -56,7 +70,7 @@ impl Scope {
             return Err(Problem::missing("tenant", id));
         }
         let profile = api.store().profile_in_use(&tenant.profile).await?.profile;
-        Ok(Self { api: api.clone(), tenant, profile, role })
+        Ok(Self { api: api.clone(), tenant, profile, role, profile_keys: OnceCell::new() })
     }
 
     pub(super) fn store(&self) -> &Store {
@@ -114,7 +128,10 @@ impl Scope {
         let destination = Destination::take(&webhook, &mut credentials).map_err(Error::Unreadable)?;
         // A row of format 1 can still have a token in its URL.
         webhook.url = destination.address().unwrap_or_default().into();
-        Ok(LoadedWebhook { profile: self.profile_of(&webhook).await?, webhook, credentials, destination })
+        let profile = self.profile_of(&webhook).await?;
+        let mut loaded = LoadedWebhook { webhook, credentials, keys: Vec::new(), destination, profile };
+        self.load_keys(&mut loaded).await?;
+        Ok(loaded)
     }
 
     /// The webhooks that the caller can see, newest first.

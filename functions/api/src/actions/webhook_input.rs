@@ -45,7 +45,7 @@ pub struct WebhookInput {
     #[schema(value_type = Option<std::collections::HashMap<String, String>>)]
     pub headers: Patch<IndexMap<String, String>>,
     /// The signing secret. It can be set only on creation, and only if the profile allows it or with the admin key.
-    /// By default one is generated.
+    /// By default one is generated. Under an RSA or ECDSA profile, the admin key can give a private key as PEM.
     pub secret: Option<String>,
     /// A profile that overrides the tenant's. Only the admin key can set it.
     #[serde(deserialize_with = "patch")]

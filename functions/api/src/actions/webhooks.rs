@@ -1,4 +1,4 @@
-//! Creating, updating and deleting webhooks, within the limits of the tenant's plan.
+//! Creating, saving and deleting webhooks, within the limits of the tenant's plan.
 
 use hookwright_egress::Destination;
 use hookwright_model::{
@@ -7,12 +7,17 @@ use hookwright_model::{
 use hookwright_store::Stored;
 
 use super::plan::require_enabled;
-use super::{Dropped, INLINE_JOB_STEPS, LoadedWebhook, Scope, WebhookInput, replay_steps};
+use super::{Handshakes, INLINE_JOB_STEPS, LoadedWebhook, Scope, WebhookInput, replay_steps};
 use crate::{Problem, Result};
 
 impl Scope {
     /// With `dry_run`, the input is fully validated but nothing is stored.
-    pub async fn create_webhook(&self, mut input: WebhookInput, dry_run: bool) -> Result<LoadedWebhook> {
+    pub async fn create_webhook(
+        &self,
+        mut input: WebhookInput,
+        dry_run: bool,
+        handshakes: Handshakes,
+    ) -> Result<LoadedWebhook> {
         self.may_manage()?;
         require_enabled(self.plan())?;
         if input.id.is_some() && !self.is_admin() {
@@ -29,7 +34,17 @@ impl Scope {
         self.edit(&mut loaded, &input, true).await?;
         loaded.webhook.id =
             input.id.unwrap_or_else(|| loaded.profile.settings.ids.webhook.webhook_id(store.random.uid()));
-        loaded.credentials.secret = self.new_secret(&loaded, input.secret.as_deref())?;
+        self.set_first_secret(&mut loaded, input.secret.as_deref(), dry_run).await?;
+        let needs_room = loaded.webhook.is_enabled();
+        let is_vouched_for = handshakes == Handshakes::Skip && self.is_admin();
+        let is_unverified = loaded.has_handshakes() && !is_vouched_for && !dry_run;
+        let sends_handshakes = is_unverified && needs_room && handshakes == Handshakes::Send;
+        if is_unverified {
+            loaded.mark_unverified();
+        }
+        if sends_handshakes {
+            self.count_handshakes(&loaded).await?;
+        }
         let mut retries = self.store().retries();
         loop {
             let tenant_webhooks = self.tenant_webhooks().await?;
@@ -45,37 +60,11 @@ impl Scope {
                     "A tenant can have at most 500 webhooks, active or not; delete one first.",
                 ));
             }
-            if loaded.webhook.is_enabled() {
+            if needs_room {
                 self.require_room(&tenant_webhooks)?;
             }
             if dry_run || self.save(None, &mut loaded, Some(&tenant_webhooks.tenant)).await? {
-                return Ok(loaded);
-            }
-            retries.back_off().await?;
-        }
-    }
-
-    pub async fn update_webhook(&self, id: &str, input: &WebhookInput) -> Result<(LoadedWebhook, Dropped)> {
-        let mut retries = self.store().retries();
-        loop {
-            let before = self.webhook(id).await?;
-            let mut loaded = self.unseal(before.value.clone()).await?;
-            if input.secret.as_ref().is_some_and(|secret| *secret != loaded.credentials.secret) {
-                return Err(Problem::invalid(
-                    "secret",
-                    "it cannot be changed here; use POST /webhooks/{id}/rotate-secret",
-                ));
-            }
-            let dropped = self.edit(&mut loaded, input, false).await?;
-            let mut counted = None;
-            if loaded.webhook.is_enabled() && !before.is_enabled() {
-                let mut tenant_webhooks = self.tenant_webhooks().await?;
-                tenant_webhooks.webhooks.retain(|other| other.id != before.id);
-                self.require_room(&tenant_webhooks)?;
-                counted = Some(tenant_webhooks.tenant);
-            }
-            if self.save(Some(&before), &mut loaded, counted.as_ref()).await? {
-                return Ok((loaded, dropped));
+                return Ok(if sends_handshakes { self.verify_new(loaded).await } else { loaded });
             }
             retries.back_off().await?;
         }
@@ -111,9 +100,8 @@ impl Scope {
         let store = self.store();
         let now = store.now();
         loaded.credentials.previous.retain(|(_, until)| now < *until);
-        let mut credentials = loaded.credentials.clone();
-        loaded.destination.store(&mut loaded.webhook, &mut credentials);
-        self.api.sealer.seal(&mut loaded.webhook, &credentials, &*store.random);
+        loaded.credentials.keys.retain(|key| key.until.is_none_or(|until| now < until));
+        loaded.webhook = self.sealed(loaded);
         let tasks = before.map_or_else(Vec::new, |before| tasks_after_change(before, loaded));
         let mut jobs: Vec<_> = tasks.into_iter().map(|task| store.new_job(task)).collect();
         if !jobs.is_empty() {
@@ -124,6 +112,15 @@ impl Scope {
             self.api.pipeline.begin(job, replay_steps(loaded.ordering())).await;
         }
         Ok(is_saved)
+    }
+
+    /// The webhook in its stored form.
+    pub(super) fn sealed(&self, loaded: &LoadedWebhook) -> Webhook {
+        let (mut webhook, mut credentials) = (loaded.webhook.clone(), loaded.credentials.clone());
+        webhook.has_keys = !credentials.keys.is_empty();
+        loaded.destination.store(&mut webhook, &mut credentials);
+        self.api.sealer.seal(&mut webhook, &credentials, self.api.random());
+        webhook
     }
 
     fn new_webhook(&self) -> LoadedWebhook {
@@ -153,6 +150,7 @@ impl Scope {
         LoadedWebhook {
             webhook,
             credentials: Credentials::default(),
+            keys: Vec::new(),
             destination: Destination::Inbox,
             profile: self.profile.clone(),
         }

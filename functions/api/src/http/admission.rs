@@ -5,6 +5,7 @@
 //! unauthenticated caller can exhaust, and never waits here.
 
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use axum::body::{Body, Bytes, HttpBody};
 use axum::http::{Extensions, StatusCode};
@@ -21,6 +22,9 @@ const SMALL_BODY_BYTES: usize = 16 << 10;
 const OPERATOR_BUDGET_BYTES: usize = 48 << 20;
 /// All tenants share this budget.
 const TENANT_BUDGET_BYTES: usize = 32 << 20;
+/// How many requests without a key can read from the store at once.
+const MAX_ANONYMOUS_READS: usize = 4;
+const ANONYMOUS_READ_WAIT: Duration = Duration::from_secs(5);
 
 /// Whose share of the process a request uses. It grants no access.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -50,6 +54,7 @@ pub struct Capacity {
     operator_bytes: Arc<Semaphore>,
     tenant_bytes: Arc<Semaphore>,
     tenant_slots: Arc<TenantSlots>,
+    anonymous_reads: Arc<Semaphore>,
 }
 
 impl Default for Capacity {
@@ -58,6 +63,7 @@ impl Default for Capacity {
             operator_bytes: Arc::new(Semaphore::new(OPERATOR_BUDGET_BYTES)),
             tenant_bytes: Arc::new(Semaphore::new(TENANT_BUDGET_BYTES)),
             tenant_slots: Arc::default(),
+            anonymous_reads: Arc::new(Semaphore::new(MAX_ANONYMOUS_READS)),
         }
     }
 }
@@ -90,6 +96,16 @@ impl Admission {
             self.slot.get_or_init(|| slot);
         }
         Ok(())
+    }
+
+    /// Waits until a request without a key may read from the store.
+    pub async fn anonymous_read(&self) -> Result<Option<OwnedSemaphorePermit>> {
+        if self.caller.get() == Caller::Operator {
+            return Ok(None);
+        }
+        let permit = self.capacity.anonymous_reads.clone().acquire_owned();
+        let permit = tokio::time::timeout(ANONYMOUS_READ_WAIT, permit).await;
+        permit.ok().and_then(Result::ok).map(Some).ok_or_else(Problem::busy)
     }
 
     /// Returns the maximum body size for this caller, and the error message that states it.

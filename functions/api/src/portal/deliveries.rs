@@ -17,6 +17,8 @@ struct DeliveryPage<'a> {
     layout: &'a Layout,
     webhook: &'a Webhook,
     delivery: DeliveryView,
+    /// The number of the attempt whose request is shown, if that was chosen.
+    chosen: Option<u32>,
 }
 
 type Ids = PathParams<(String, String, String)>;
@@ -24,8 +26,9 @@ type Ids = PathParams<(String, String, String)>;
 pub async fn show(PathParams((_, id, delivery)): Ids, request: TenantRequest) -> Result<Response> {
     let loaded = request.scope.load_webhook(&id).await?;
     let delivery = request.scope.delivery(&loaded.webhook, &delivery).await?.value;
-    let delivery = request.scope.with_request(&loaded, delivery).await?.into();
-    Ok(request.render(&DeliveryPage { layout: &request.layout, webhook: &loaded.webhook, delivery }))
+    let chosen = request.fields.get("attempt").parse().ok();
+    let delivery = request.scope.with_request(&loaded, delivery, chosen).await?.into();
+    Ok(request.render(&DeliveryPage { layout: &request.layout, webhook: &loaded.webhook, delivery, chosen }))
 }
 
 pub async fn submit(PathParams((_, id, delivery)): Ids, request: TenantRequest) -> Result<Response> {

@@ -11,7 +11,7 @@ use super::layout::Layout;
 use super::notice::Notice;
 use super::request::TenantRequest;
 use super::webhook::new_secret_notice;
-use crate::actions::{LoadedWebhook, WebhookInput};
+use crate::actions::{Handshakes, LoadedWebhook, WebhookInput};
 use crate::http::body::object;
 use crate::http::params::PathParams;
 use crate::views::WebhookView;
@@ -130,11 +130,16 @@ pub async fn new(request: TenantRequest) -> Response {
 }
 
 pub async fn create(request: TenantRequest) -> Response {
-    match async { request.scope.create_webhook(input_of(&request.fields)?, false).await }.await {
-        Ok(loaded) => request.redirect(
-            &format!("webhooks/{}", loaded.webhook.id),
-            Ok(new_secret_notice("Your webhook is ready.", &loaded)),
-        ),
+    match async { request.scope.create_webhook(input_of(&request.fields)?, false, Handshakes::Send).await }
+        .await
+    {
+        Ok(loaded) => {
+            let is_error = !loaded.webhook.is_enabled();
+            let message =
+                if is_error { "Your webhook is saved, but disabled." } else { "Your webhook is ready." };
+            let notice = Notice { is_error, ..new_secret_notice(message, &loaded) };
+            request.redirect(&format!("webhooks/{}", loaded.webhook.id), Ok(notice))
+        }
         Err(problem) => form_with_error(&request, &request.scope.profile, None, &problem),
     }
 }
@@ -158,12 +163,18 @@ pub async fn update(
     request: TenantRequest,
 ) -> Result<Response> {
     let loaded = request.scope.load_webhook(&id).await?;
-    Ok(match async { request.scope.update_webhook(&id, &input_of(&request.fields)?).await }.await {
-        Ok((_, dropped)) => {
-            let notice = match dropped.warning() {
-                Some(warning) => Notice { is_error: true, ..format!("Saved. {warning}").into() },
-                None => "Saved.".into(),
+    let update =
+        async { request.scope.update_webhook(&id, &input_of(&request.fields)?, Handshakes::Send).await };
+    Ok(match update.await {
+        Ok((updated, dropped)) => {
+            let warnings = dropped.warnings();
+            let message = format!("Saved. {}", warnings.join(" "));
+            let notice = if dropped.secret {
+                new_secret_notice(&message, &updated)
+            } else {
+                message.trim_end().into()
             };
+            let notice = Notice { is_error: !warnings.is_empty(), ..notice };
             request.redirect(&format!("webhooks/{id}"), Ok(notice))
         }
         Err(problem) => form_with_error(&request, &loaded.profile, Some(&id), &problem),

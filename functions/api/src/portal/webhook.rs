@@ -14,7 +14,7 @@ use super::fields::Fields;
 use super::layout::Layout;
 use super::notice::Notice;
 use super::request::TenantRequest;
-use crate::actions::{LoadedWebhook, Range, Replayed, Rotation, Scope, WebhookInput};
+use crate::actions::{Handshakes, LoadedWebhook, Range, Replayed, Rotation, Scope, WebhookInput};
 use crate::http::params::PathParams;
 use crate::http::problem::at;
 use crate::views::DeliveryView;
@@ -44,6 +44,10 @@ struct WebhookPage<'a> {
 }
 
 impl WebhookPage<'_> {
+    fn credential_name(&self) -> &'static str {
+        if self.loaded.uses_secret() { "secret" } else { "key" }
+    }
+
     fn header_names(&self) -> String {
         self.loaded.header_names().collect::<Vec<_>>().join(", ")
     }
@@ -144,15 +148,17 @@ pub async fn submit(
         Ok(match fields.get("action") {
             action @ ("enable" | "disable") => {
                 let enabled = action == "enable";
-                scope
-                    .update_webhook(&id, &WebhookInput { enabled: Some(enabled), ..WebhookInput::default() })
-                    .await?;
+                let input = WebhookInput { enabled: Some(enabled), ..WebhookInput::default() };
+                scope.update_webhook(&id, &input, Handshakes::Send).await?;
                 if enabled {
                     "Enabled. New events are sent again."
                 } else {
                     "Disabled. Events are held until you enable it."
                 }
                 .into()
+            }
+            "handshake" => {
+                scope.repeat_handshakes(&id).await.map(|_| "Your endpoint passed the handshake.")?.into()
             }
             "test" => {
                 let event_type = fields.given("type").map(str::parse).transpose().map_err(at("type"))?;
@@ -181,7 +187,7 @@ pub async fn submit(
             "rotate" => {
                 let overlap = fields.given("overlap").map(str::parse).transpose().map_err(at("overlap"))?;
                 new_secret_notice(
-                    "The secret was rotated.",
+                    if loaded.uses_secret() { "The secret was rotated." } else { "The key was rotated." },
                     &scope.rotate_secret(&id, &Rotation { secret: None, overlap }).await?,
                 )
             }
@@ -203,7 +209,9 @@ pub fn new_secret_notice(message: &str, loaded: &LoadedWebhook) -> Notice {
     } else {
         "Copy its signing secret now: it is not shown again."
     };
-    match loaded.public_key() {
+    // The page always shows the public key, so a secret that the receiver also needs comes first.
+    let needs_secret = loaded.profile.sends_secret() || (loaded.uses_secret() && !loaded.keys.is_empty());
+    match loaded.public_key().filter(|_| !needs_secret) {
         Some(key) => Notice {
             secret: Some(key),
             ..format!("{message} Copy its public key into your endpoint.").into()

@@ -38,6 +38,13 @@ pub struct LogQuery {
     cursor: Option<String>,
 }
 
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct DeliveryQuery {
+    /// The number of the attempt whose request is shown. The default is the latest.
+    attempt: Option<u32>,
+}
+
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct TestInput {
@@ -82,15 +89,16 @@ pub async fn list_deliveries(
 }
 
 /// Get a delivery, with its request as it was sent
-#[utoipa::path(get, path = "/webhooks/{id}/deliveries/{delivery_id}", tag = "Deliveries", params(("id" = String, Path), ("delivery_id" = String, Path)),
+#[utoipa::path(get, path = "/webhooks/{id}/deliveries/{delivery_id}", tag = "Deliveries", params(("id" = String, Path), ("delivery_id" = String, Path), DeliveryQuery),
     responses((status = 200, description = "The delivery.", body = DeliveryView)))]
 pub async fn get_delivery(
     WebhookAccess(scope): WebhookAccess,
     PathParams((id, delivery)): PathParams<(String, String)>,
+    Query(query): Query<DeliveryQuery>,
 ) -> Result<Json<DeliveryView>> {
     let loaded = scope.load_webhook(&id).await?;
     let delivery = scope.delivery(&loaded.webhook, &delivery).await?.value;
-    Ok(Json(scope.with_request(&loaded, delivery).await?.into()))
+    Ok(Json(scope.with_request(&loaded, delivery, query.attempt).await?.into()))
 }
 
 /// Send a test event
@@ -106,12 +114,12 @@ pub async fn send_test(
 ) -> Result<Json<DeliveryView>> {
     let loaded = scope.load_webhook(&id).await?;
     let delivery = scope.send_test(&loaded.webhook, body.json::<TestInput>(&[])?.r#type).await?;
-    Ok(Json(scope.with_request(&loaded, delivery).await?.into()))
+    Ok(Json(scope.with_request(&loaded, delivery, None).await?.into()))
 }
 
 /// Retry a finished delivery
 ///
-/// The delivery's retry schedule restarts, and its earlier attempts stay in the log.
+/// The delivery's retry schedule restarts, and its earlier attempts stay in the log. A handshake cannot be retried.
 #[utoipa::path(post, path = "/webhooks/{id}/deliveries/{delivery_id}/retry", tag = "Deliveries", params(("id" = String, Path), ("delivery_id" = String, Path)),
     request_body = Option<RetryInput>, responses((status = 202, description = "The delivery, which is `pending` again.", body = DeliveryView)))]
 pub async fn retry_delivery(

@@ -4,6 +4,7 @@ mod deliveries;
 mod events;
 mod inbox;
 mod keys;
+mod profile_keys;
 mod profiles;
 mod publish;
 mod secrets;
@@ -22,10 +23,10 @@ use crate::Api;
 use crate::openapi::{Routes, describe};
 
 pub fn router() -> Router<Arc<Api>> {
-    unauthenticated().merge(for_tenants()).merge(for_admin()).into()
+    unauthenticated().merge(for_receivers()).merge(for_tenants()).merge(for_admin()).into()
 }
 
-/// The spec for an operator's customers. It omits the routes that need the admin key.
+/// The spec for an operator's customers. It omits the routes about profiles, and all that need the admin key.
 fn public_spec() -> Value {
     describe([(unauthenticated(), &[][..]), (for_tenants(), &["tenant_key"])])
 }
@@ -33,6 +34,7 @@ fn public_spec() -> Value {
 fn full_spec() -> Value {
     describe([
         (unauthenticated(), &[][..]),
+        (for_receivers(), &[]),
         (for_tenants(), &["tenant_key", "admin_key"]),
         (for_admin(), &["admin_key"]),
     ])
@@ -40,6 +42,10 @@ fn full_spec() -> Value {
 
 fn unauthenticated() -> Routes {
     Routes::new().routes(routes!(service::health)).routes(routes!(service::get_spec))
+}
+
+fn for_receivers() -> Routes {
+    Routes::new().nest("/api/v1", Routes::new().routes(routes!(profile_keys::get_jwks)))
 }
 
 fn for_tenants() -> Routes {
@@ -51,6 +57,7 @@ fn for_tenants() -> Routes {
             webhooks::put_webhook,
             webhooks::delete_webhook
         ))
+        .routes(routes!(webhooks::send_handshake))
         .routes(routes!(secrets::get_secret))
         .routes(routes!(secrets::rotate_secret))
         .routes(routes!(deliveries::send_test))
@@ -78,6 +85,7 @@ fn for_admin() -> Routes {
         .routes(routes!(sessions::create_portal_session))
         .routes(routes!(profiles::list_profiles))
         .routes(routes!(profiles::put_profile, profiles::get_profile, profiles::delete_profile))
+        .routes(routes!(profile_keys::put_profile_key))
         .routes(routes!(service::get_whole_spec));
     Routes::new().nest("/api/v1", routes).routes(routes!(service::get_metrics))
 }

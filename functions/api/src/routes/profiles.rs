@@ -5,10 +5,10 @@ use axum::http::header::CONTENT_TYPE;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
 use hookwright_model::ProfileName;
-use hookwright_model::profile::{Settings, Source, Syntax, presets};
-use serde::Serialize;
+use hookwright_model::profile::{Settings, Source, Syntax, preset, presets};
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
-use utoipa::ToSchema;
+use utoipa::{IntoParams, ToSchema};
 
 use crate::Result;
 use crate::actions::ProfileRecord;
@@ -42,13 +42,24 @@ pub struct ProfileView {
     /// All settings, including inherited ones.
     #[schema(value_type = Object)]
     resolved: Settings,
+    /// Settings that are accepted but are probably mistakes. It is present only if there are any.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    warnings: Vec<String>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct PutQuery {
+    /// Check the profile without saving it.
+    dry_run: Option<bool>,
 }
 
 impl From<ProfileRecord> for ProfileView {
     fn from(ProfileRecord { name, head, source, profile }: ProfileRecord) -> Self {
         Self {
             name: name.to_string(),
-            preset: head.is_none(),
+            preset: preset(&name).is_some(),
+            warnings: source.warnings(&profile).iter().map(ToString::to_string).collect(),
             revision: head.as_ref().map_or(1, |head| head.number),
             extends: source.extends.map(|parent| parent.to_string()),
             keys: source.keys,
@@ -64,7 +75,7 @@ impl From<ProfileRecord> for ProfileView {
 /// Create or replace a profile
 ///
 /// Deliveries in progress keep the revision that they started with.
-#[utoipa::path(put, path = "/profiles/{name}", tag = "Profiles", params(("name" = String, Path, example = "quick")),
+#[utoipa::path(put, path = "/profiles/{name}", tag = "Profiles", params(("name" = String, Path, example = "quick"), PutQuery),
     request_body(content(
         (Object = "application/json", example = json!({"extends": "standard", "timeout": "3s", "retry": {"delays": ["1s", "1s"]}})),
         (String = "application/toml", example = "extends = \"standard\"\ntimeout = \"3s\"\n"),
@@ -73,6 +84,7 @@ impl From<ProfileRecord> for ProfileView {
 pub async fn put_profile(
     Admin(api): Admin,
     PathParams(name): PathParams<ProfileName>,
+    Query(query): Query<PutQuery>,
     headers: HeaderMap,
     body: Body,
 ) -> Result<Json<ProfileView>> {
@@ -84,6 +96,9 @@ pub async fn put_profile(
     let text = body.text()?;
     let is_json = !kind.contains("toml") && (kind.contains("json") || text.trim_start().starts_with('{'));
     let source = Source::parse(&text, if is_json { Syntax::Json } else { Syntax::Toml })?;
+    if query.dry_run == Some(true) {
+        return Ok(Json(api.check_profile(&name, &source).await?.into()));
+    }
     Ok(Json(api.apply_profile(&name, &source).await?.into()))
 }
 

@@ -22,6 +22,8 @@ pub async fn get_secret(
 }
 
 /// Rotate a webhook's secret
+///
+/// A key pair of the webhook's own is replaced too. If only the profile's key signs, the response is a 409.
 #[utoipa::path(post, path = "/webhooks/{id}/rotate-secret", tag = "Webhooks", params(("id" = String, Path)),
     request_body = Option<Rotation>, responses((status = 200, description = "The new secret.", body = SecretView)))]
 pub async fn rotate_secret(

@@ -10,7 +10,7 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 use utoipa::IntoParams;
 
-use crate::actions::WebhookInput;
+use crate::actions::{Handshakes, WebhookInput};
 use crate::auth::WebhookAccess;
 use crate::http::body::{Body, object};
 use crate::http::page::{Page, Pager, Paging};
@@ -49,9 +49,25 @@ fn read(body: &Body, tenant: &TenantId, profile: &Profile) -> Result<WebhookInpu
 pub struct CreateQuery {
     /// Validate the request without creating the webhook.
     dry_run: Option<bool>,
+    /// With `false`, no handshake is sent. The admin key's webhook then counts as verified, and a tenant's is disabled.
+    handshake: Option<bool>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct UpdateQuery {
+    /// With `false`, no handshake is sent. The admin key's webhook then counts as verified, and a tenant's is disabled.
+    handshake: Option<bool>,
+}
+
+fn handshakes(asked: Option<bool>) -> Handshakes {
+    if asked == Some(false) { Handshakes::Skip } else { Handshakes::Send }
 }
 
 /// Create a webhook
+///
+/// If the profile has handshakes, this request waits for them. A webhook that fails one is saved disabled, and its
+/// `disabled_reason` says what was expected and what came back.
 #[utoipa::path(post, path = "/webhooks", tag = "Webhooks", params(CreateQuery), request_body = WebhookInput, responses(
     (status = 201, description = "The webhook, with its `secret`.", body = WebhookView),
     (status = 200, description = "After a dry run, the webhook that would be created.", body = WebhookView)))]
@@ -61,14 +77,12 @@ pub async fn create_webhook(
     body: Body,
 ) -> Result<(StatusCode, Json<WebhookView>)> {
     let input = read(&body, &scope.tenant.id, &scope.profile)?;
-    if query.dry_run == Some(true) {
-        return Ok((StatusCode::OK, Json(WebhookView::of(&scope.create_webhook(input, true).await?))));
-    }
-    let was_supplied = input.secret.is_some();
-    Ok((
-        StatusCode::CREATED,
-        Json(WebhookView::created(&scope.create_webhook(input, false).await?, was_supplied)),
-    ))
+    let (dry_run, was_supplied) = (query.dry_run == Some(true), input.secret.is_some());
+    let loaded = scope.create_webhook(input, dry_run, handshakes(query.handshake)).await?;
+    Ok(match dry_run {
+        true => (StatusCode::OK, Json(WebhookView::of(&loaded))),
+        false => (StatusCode::CREATED, Json(WebhookView::created(&loaded, was_supplied))),
+    })
 }
 
 /// List the webhooks
@@ -99,27 +113,43 @@ pub async fn get_webhook(
 /// Update a webhook
 ///
 /// While a webhook is disabled, its deliveries are `held`. Enabling it does not send them; replay them to do that.
-#[utoipa::path(patch, path = "/webhooks/{id}", tag = "Webhooks", params(("id" = String, Path)), request_body = WebhookInput,
+/// If the profile has handshakes, a new URL must pass them, or the request is refused and nothing changes.
+#[utoipa::path(patch, path = "/webhooks/{id}", tag = "Webhooks", params(("id" = String, Path), UpdateQuery), request_body = WebhookInput,
     responses((status = 200, description = "The webhook.", body = WebhookView)))]
 pub async fn update_webhook(
     WebhookAccess(scope): WebhookAccess,
     PathParams(id): PathParams<String>,
+    Query(query): Query<UpdateQuery>,
     body: Body,
 ) -> Result<Json<WebhookView>> {
     let input = read(&body, &scope.tenant.id, &scope.load_webhook(&id).await?.profile)?;
-    let (loaded, dropped) = scope.update_webhook(&id, &input).await?;
+    let (loaded, dropped) = scope.update_webhook(&id, &input, handshakes(query.handshake)).await?;
     Ok(Json(WebhookView::updated(&loaded, &dropped)))
 }
 
 /// Update a webhook (same as PATCH)
-#[utoipa::path(put, path = "/webhooks/{id}", tag = "Webhooks", params(("id" = String, Path)), request_body = WebhookInput,
+#[utoipa::path(put, path = "/webhooks/{id}", tag = "Webhooks", params(("id" = String, Path), UpdateQuery), request_body = WebhookInput,
     responses((status = 200, description = "The webhook.", body = WebhookView)))]
 pub async fn put_webhook(
     caller: WebhookAccess,
     id: PathParams<String>,
+    query: Query<UpdateQuery>,
     body: Body,
 ) -> Result<Json<WebhookView>> {
-    update_webhook(caller, id, body).await
+    update_webhook(caller, id, query, body).await
+}
+
+/// Send the profile's handshakes again
+///
+/// If one fails, the response is a 400 that says what was expected and what came back, and nothing changes. Passing
+/// does not enable a disabled webhook.
+#[utoipa::path(post, path = "/webhooks/{id}/handshake", tag = "Webhooks", params(("id" = String, Path)),
+    responses((status = 200, description = "The webhook, whose URL has passed.", body = WebhookView)))]
+pub async fn send_handshake(
+    WebhookAccess(scope): WebhookAccess,
+    PathParams(id): PathParams<String>,
+) -> Result<Json<WebhookView>> {
+    Ok(Json(WebhookView::of(&scope.repeat_handshakes(&id).await?)))
 }
 
 /// Delete a webhook

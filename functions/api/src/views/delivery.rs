@@ -20,6 +20,9 @@ pub struct DeliveryView {
     pub event_type: String,
     pub created_at: Timestamp,
     pub status: Status,
+    /// It is present, and true, only if this is a handshake.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub handshake: bool,
     /// The number of attempts after the first, since the retry schedule last started.
     pub retry_count: u32,
     #[schema(required)]
@@ -48,7 +51,7 @@ pub struct AttemptView {
     pub error: Option<Failure>,
 }
 
-/// The latest attempt's request, with the webhook's custom headers masked. Before the first attempt it has no
+/// An attempt's request, with the webhook's secret and custom headers masked. Before the first attempt it has no
 /// signature.
 #[derive(Serialize, ToSchema)]
 #[schema(as = Request)]
@@ -63,7 +66,7 @@ pub struct RequestView {
 impl From<DeliveryDetails> for DeliveryView {
     fn from(DeliveryDetails { delivery, attempts, request }: DeliveryDetails) -> Self {
         let request = request.map(|(url, rendered)| RequestView {
-            method: "POST",
+            method: rendered.method.as_str(),
             url,
             headers: rendered.headers.into_iter().collect(),
             body: rendered.body,
@@ -84,6 +87,7 @@ impl From<DeliveryDetails> for DeliveryView {
             event_type: delivery.event_type.to_string(),
             created_at: Timestamp(delivery.created_at()),
             status: delivery.status(),
+            handshake: delivery.handshake,
             retry_count: delivery.retry_count(),
             next_attempt_at: delivery.due_at().map(Timestamp),
             attempts: attempts.into_iter().map(attempt).collect(),

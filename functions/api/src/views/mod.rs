@@ -1,7 +1,9 @@
 //! The JSON representations of records. Nothing here does I/O.
 
 mod delivery;
+mod keys;
 mod webhook;
 
 pub use delivery::DeliveryView;
+pub use keys::{JwksView, ProfileKeyView};
 pub use webhook::{SecretView, WebhookView};

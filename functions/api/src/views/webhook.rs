@@ -50,7 +50,7 @@ pub struct WebhookView {
     #[schema(value_type = Option<Object>)]
     filter: Option<Filter>,
     mode: Mode,
-    /// The key that verifies signatures. It is present only if the profile signs with Ed25519.
+    /// The key that verifies signatures. It is present only if the profile signs with a key pair.
     #[serde(skip_serializing_if = "Option::is_none")]
     public_key: Option<String>,
     /// The fields whose stored credentials were dropped. It is present only after an update that changes the URL's
@@ -93,11 +93,8 @@ impl WebhookView {
     }
 
     pub fn updated(loaded: &LoadedWebhook, dropped: &Dropped) -> Self {
-        Self {
-            dropped_credentials: dropped.fields(),
-            warnings: Vec::from_iter(dropped.warning()),
-            ..Self::of(loaded)
-        }
+        let view = if dropped.secret { Self::created(loaded, false) } else { Self::of(loaded) };
+        Self { dropped_credentials: dropped.fields(), warnings: dropped.warnings(), ..view }
     }
 
     pub fn created(loaded: &LoadedWebhook, was_supplied: bool) -> Self {
@@ -108,7 +105,7 @@ impl WebhookView {
 }
 
 /// A webhook's signing secret. It is in `secret`, unless the profile renames that field or does not echo a supplied
-/// secret.
+/// secret. It is left out if requests are signed only with a private key.
 #[derive(Serialize, ToSchema)]
 #[schema(as = Secret, example = json!({"secret": "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw"}))]
 pub struct SecretView {
@@ -121,7 +118,7 @@ pub struct SecretView {
 impl SecretView {
     pub fn of(loaded: &LoadedWebhook, was_supplied: bool) -> Self {
         let rules = &loaded.profile.settings.secret;
-        let secret = (rules.echoed || !was_supplied)
+        let secret = (loaded.uses_secret() && (rules.echoed || !was_supplied))
             .then(|| (rules.field.clone(), Some(loaded.credentials.secret.clone())));
         Self { secret: secret.into_iter().collect(), public_key: loaded.public_key() }
     }
