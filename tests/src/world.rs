@@ -14,7 +14,7 @@ use hookwright_store::{Clock, Sealer, Store, SystemRandom, Table, Wake};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::{Answer, Caller, ManualClock, ManualTimer, Receiver};
+use crate::{Caller, ManualClock, ManualTimer, Receiver};
 
 pub const ADMIN_KEY: &str = "the-admin-key-of-the-tests";
 pub const SEALING_KEY: &str = "the-sealing-key-of-the-tests-0123456789";
@@ -148,13 +148,16 @@ impl World {
     }
 
     /// Makes deliveries while a request waits for one, as sending a test does.
-    pub async fn delivering(&self, request: impl Future<Output = Answer>) -> Answer {
-        let woken = self.timer.woken.notified();
+    pub async fn delivering<T>(&self, request: impl Future<Output = T>) -> T {
+        let mut woken = self.timer.woken.notified();
         let deliver = async {
-            woken.await;
-            self.settle().await;
-            self.clock.advance(Span::seconds(1));
-            std::future::pending().await
+            // A profile with several handshakes sends one after another.
+            loop {
+                woken.await;
+                self.settle().await;
+                woken = self.timer.woken.notified();
+                self.clock.advance(Span::seconds(1));
+            }
         };
         tokio::select! { answer = request => answer, never = deliver => never }
     }

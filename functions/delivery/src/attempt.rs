@@ -27,9 +27,14 @@ impl Deliverer {
         let webhook = candidate.as_ref().unwrap_or(webhook);
         let mut credentials = self.sealer.open(webhook)?;
         let destination = Destination::take(webhook, &mut credentials).map_err(Unreadable)?;
-        let keys = store.signing_keys(&self.sealer, contents.key_profile(delivery), &profile, &credentials).await?;
+        let keys =
+            store.signing_keys(&self.sealer, contents.key_profile(delivery), &profile, &credentials).await?;
         if keys.is_empty() && profile.needs_stored_key() {
-            return Err(Unreadable(format!("the profile of webhook {} has no signing key; apply it again", webhook.id)).into());
+            return Err(Unreadable(format!(
+                "the profile of webhook {} has no signing key; apply it again",
+                webhook.id
+            ))
+            .into());
         }
         let previous_failure = self.previous_failure(delivery, &profile).await?;
         let (at, number) = (store.now(), delivery.attempts + 1);
@@ -49,14 +54,16 @@ impl Deliverer {
         contents.data = String::new();
 
         let subject = contents.subject(delivery);
-        let expectation = |response: &HandshakeResponse| profile.check_handshake(&subject, &signing, response);
+        let expectation =
+            |response: &HandshakeResponse| profile.check_handshake(&subject, &signing, response);
         let outgoing = Outgoing {
             rendered,
             success: profile.success_for(&contents.event).clone(),
             secrets: if profile.exposes_secret() { credentials.secrets(at) } else { Vec::new() },
             expectation: delivery.handshake.then_some(&expectation as _),
         };
-        let Outcome { reply, address, headers } = destination.send(&*self.transport, webhook, &profile, outgoing).await?;
+        let Outcome { reply, address, headers } =
+            destination.send(&*self.transport, webhook, &profile, outgoing).await?;
         let ended = store.now();
         let attempt = Attempt {
             number,
@@ -75,7 +82,11 @@ impl Deliverer {
     }
 
     /// This can cost a read, so it is looked up only for a profile that sends it.
-    async fn previous_failure(&self, delivery: &Delivery, profile: &Profile) -> Result<Option<FailureKind>, Error> {
+    async fn previous_failure(
+        &self,
+        delivery: &Delivery,
+        profile: &Profile,
+    ) -> Result<Option<FailureKind>, Error> {
         if !profile.uses_previous_failure() {
             return Ok(None);
         }

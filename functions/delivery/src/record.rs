@@ -52,7 +52,9 @@ impl Deliverer {
         }
         // A successful test resets the webhook's consecutive failures, but a failed test never adds to them. A
         // handshake can go to another URL, so it does neither.
-        let affects_health = |next: &Next| webhook.is_enabled() && !delivery.handshake && (!delivery.test || *next == Next::Succeed);
+        let affects_health = |next: &Next| {
+            webhook.is_enabled() && !delivery.handshake && (!delivery.test || *next == Next::Succeed)
+        };
         if let Some(next) = applied.outcome().filter(affects_health) {
             self.update_health(webhook, &settings.disable, attempt, next).await;
         }

@@ -24,7 +24,9 @@ pub fn of_status(status: http::StatusCode, success: &Statuses, location: Option<
                 "The endpoint responded with {status_line}, redirecting to {location}. Redirects are not followed: change the webhook's URL."
             )
         }
-        _ => format!("The endpoint responded with {status_line}. Only a {success} status counts as received."),
+        _ => {
+            format!("The endpoint responded with {status_line}. Only a {success} status counts as received.")
+        }
     };
     Some(Failure::new(FailureKind::Status, message))
 }

@@ -58,7 +58,8 @@ impl Sender {
             HttpMethod::Head => client.head(url),
             HttpMethod::Options => client.request(http::Method::OPTIONS, url),
         };
-        let builder = request.headers.iter().fold(builder, |builder, (name, value)| builder.header(name, value));
+        let builder =
+            request.headers.iter().fold(builder, |builder, (name, value)| builder.header(name, value));
         let built = builder.build().map_err(|error| {
             OwnFailure(format!("the request could not be built: {}", error.without_url()))
         })?;

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Delivery, DeliveryId, EventId, EventType, InstanceId, LogId, Mode, Ordering, ProfileName, Revision, Sealed, TenantId, Time, Uid,
-    Webhook, WebhookId, is_default,
+    Delivery, DeliveryId, EventId, EventType, InstanceId, LogId, Mode, Ordering, ProfileName, Revision,
+    Sealed, TenantId, Time, Uid, Webhook, WebhookId, is_default,
 };
 
 /// Named strings, numbers and booleans that a profile can put in a body or a header.
@@ -71,7 +71,12 @@ pub struct Handshake {
 impl Handshake {
     /// The webhook as it will be if the handshake passes.
     pub fn applied_to(&self, webhook: &Webhook) -> Webhook {
-        Webhook { url: self.url.clone(), credentials: self.credentials.clone(), mode: Mode::Push, ..webhook.clone() }
+        Webhook {
+            url: self.url.clone(),
+            credentials: self.credentials.clone(),
+            mode: Mode::Push,
+            ..webhook.clone()
+        }
     }
 }
 

@@ -268,7 +268,9 @@ impl fmt::Display for IdFormat {
         match self.digits {
             Digits::Uuid => write!(f, "{}{{uuid}}", self.prefix),
             Digits::Hex => write!(f, "{}{{hex}}", self.prefix),
-            Digits::Ulid { is_upper } => write!(f, "{}{{{}}}", self.prefix, if is_upper { "ULID" } else { "ulid" }),
+            Digits::Ulid { is_upper } => {
+                write!(f, "{}{{{}}}", self.prefix, if is_upper { "ULID" } else { "ulid" })
+            }
             Digits::Base62(22) => write!(f, "{}{{base62}}", self.prefix),
             Digits::Base62(width) => write!(f, "{}{{base62:{width}}}", self.prefix),
         }

@@ -45,7 +45,9 @@ pub fn after_attempt(retry: &Retry, disable: &Disable, delivery: &Delivery, ende
     }
     let schedule = retry.schedule_for(failing_status(ended.attempt));
     let schedule = schedule.filter(|_| !delivery.test && disabling_status(disable, ended.attempt).is_none());
-    let Some((delay, jitter)) = schedule.and_then(|schedule| Some((schedule.waits().nth(delivery.used as usize)?, schedule.jitter))) else {
+    let Some((delay, jitter)) =
+        schedule.and_then(|schedule| Some((schedule.waits().nth(delivery.used as usize)?, schedule.jitter)))
+    else {
         return Next::Die;
     };
     let requested = ended.retry_after.zip(retry.retry_after).map_or(Span::ZERO, |(wait, max)| wait.min(max));
@@ -76,7 +78,8 @@ pub fn health(
         failing.dead += 1;
     }
     let reason = if let Some(status) = disabling_status(rule, attempt) {
-        let name = http::StatusCode::from_u16(status).map_or_else(|_| status.to_string(), |status| status.to_string());
+        let name = http::StatusCode::from_u16(status)
+            .map_or_else(|_| status.to_string(), |status| status.to_string());
         Some(format!("The endpoint responded with {name}."))
     } else if rule.after_dead.is_some_and(|limit| failing.dead >= limit) {
         Some(format!("{} deliveries in a row failed permanently.", failing.dead))
@@ -90,7 +93,9 @@ pub fn health(
 
 /// The status of an attempt that failed because of its status.
 fn failing_status(attempt: &Attempt) -> Option<u16> {
-    attempt.status_code.filter(|_| attempt.error.as_ref().is_some_and(|error| error.kind == FailureKind::Status))
+    attempt
+        .status_code
+        .filter(|_| attempt.error.as_ref().is_some_and(|error| error.kind == FailureKind::Status))
 }
 
 fn disabling_status(rule: &Disable, attempt: &Attempt) -> Option<u16> {

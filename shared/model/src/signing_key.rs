@@ -24,7 +24,13 @@ pub struct SigningKey {
 impl SigningKey {
     pub fn new(key: &PrivateKey) -> Self {
         let public = key.public_key();
-        Self { id: public.thumbprint(), private: key.to_pem(), public: public.to_pem(), until: None, is_for_all: false }
+        Self {
+            id: public.thumbprint(),
+            private: key.to_pem(),
+            public: public.to_pem(),
+            until: None,
+            is_for_all: false,
+        }
     }
 
     pub fn public_key(&self) -> Option<PublicKey> {
@@ -37,7 +43,8 @@ impl SigningKey {
 
     /// The keys of this type that are current or still overlap, the newest first.
     pub fn valid(keys: &[Self], key_type: KeyType, now: Time) -> Vec<Self> {
-        let is_valid = |key: &&Self| key.key_type() == Some(key_type) && key.until.is_none_or(|until| now < until);
+        let is_valid =
+            |key: &&Self| key.key_type() == Some(key_type) && key.until.is_none_or(|until| now < until);
         keys.iter().filter(is_valid).cloned().collect()
     }
 
@@ -58,7 +65,10 @@ impl SigningKey {
             }
             key.until = Some(key.until.map_or(end, |until| until.min(end)));
             overlapping += 1;
-            key.until > Some(now) && overlapping <= limits::OVERLAPS && key.public != self.public && key.id != self.id
+            key.until > Some(now)
+                && overlapping <= limits::OVERLAPS
+                && key.public != self.public
+                && key.id != self.id
         });
         keys.insert(0, self);
     }

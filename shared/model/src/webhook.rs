@@ -8,8 +8,8 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    EventType, Filter, LogId, Profile, ProfileName, SigningKey, TenantId, Time, WebhookId, is_default, limits,
-    mask_url_token,
+    EventType, Filter, LogId, Profile, ProfileName, SigningKey, TenantId, Time, WebhookId, is_default,
+    limits, mask_url_token,
 };
 
 /// A tenant's subscription.
@@ -82,7 +82,9 @@ impl Webhook {
     /// Whether a release that knows only format 1 would misread this webhook. It would send a masked user
     /// name as it stands, enable an unverified URL, and drop key pairs.
     pub fn needs_format_2(&self) -> bool {
-        self.unverified || self.has_keys || self.url.split_once("://").is_some_and(|(_, rest)| rest.starts_with(Credentials::MASK))
+        self.unverified
+            || self.has_keys
+            || self.url.split_once("://").is_some_and(|(_, rest)| rest.starts_with(Credentials::MASK))
     }
 
     /// Returns the ordering that is in effect. An inbox needs none. The FIFO queue cannot enforce a rate

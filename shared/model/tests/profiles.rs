@@ -67,14 +67,6 @@ fn an_error_names_the_key_the_line_and_a_fix() {
 }
 
 #[test]
-fn a_body_cannot_use_values_that_change_between_attempts() {
-    refused(
-        "extends = 'standard'\nbody = '{\"t\":{timestamp},\"b\":{data}}'",
-        &["`body`, line 2", "timestamp"],
-    );
-}
-
-#[test]
 fn an_error_in_a_json_profile_names_its_line() {
     let source =
         Source::parse("{\"extends\":\"standard\",\n\"retry\":{\n\"dleays\":[]}}", Syntax::Json).unwrap();

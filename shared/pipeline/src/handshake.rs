@@ -22,7 +22,8 @@ impl Pipeline {
     pub async fn handshake(&self, candidate: &Webhook) -> Result<Result<(), String>> {
         let subscribers = Subscribers::read(&self.store, &candidate.tenant).await?.ok_or(Error::Contended)?;
         let current = self.store.profile_in_use(subscribers.profile_name(candidate)).await?;
-        let destination = Handshake { url: candidate.url.clone(), credentials: candidate.credentials.clone() };
+        let destination =
+            Handshake { url: candidate.url.clone(), credentials: candidate.credentials.clone() };
         let deadline = self.store.now() + MAX_WAIT;
         let event_types: Vec<_> = current.profile.handshake_types().collect();
         for event_type in event_types {
@@ -57,7 +58,8 @@ impl Pipeline {
     }
 
     async fn failure_of(&self, delivery: Option<Delivery>) -> Result<Option<String>> {
-        let not_sent = || "The handshake was not sent, because the webhook was suspended or deleted.".to_owned();
+        let not_sent =
+            || "The handshake was not sent, because the webhook was suspended or deleted.".to_owned();
         let Some(delivery) = delivery else { return Ok(Some(not_sent())) };
         if delivery.state == State::Succeeded {
             return Ok(None);

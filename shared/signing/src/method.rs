@@ -62,7 +62,13 @@ impl Method {
 
     /// Whether any of `signatures` is right for `text`. `key` is the secret, or a public key as
     /// [`PublicKey::parse`] takes it. Secret values are compared in constant time.
-    pub fn accepts(self, key: &str, format: KeyFormat, text: &[u8], signatures: &[Vec<u8>]) -> Result<bool, KeyError> {
+    pub fn accepts(
+        self,
+        key: &str,
+        format: KeyFormat,
+        text: &[u8],
+        signatures: &[Vec<u8>],
+    ) -> Result<bool, KeyError> {
         let verification: &dyn ring_signature::VerificationAlgorithm = match self {
             Self::Ed25519 => &ring_signature::ED25519,
             Self::RsaSha256 => &ring_signature::RSA_PKCS1_2048_8192_SHA256,

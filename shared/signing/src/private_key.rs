@@ -41,15 +41,22 @@ impl PrivateKey {
     /// Reads PEM in PKCS #8, PKCS #1 or SEC 1, or an Ed25519 key that starts with `whsk_`. Other blocks in the
     /// same text, such as a certificate, are ignored.
     pub fn parse(text: &str) -> Result<Self, KeyError> {
-        if let Some(seed) = text.trim().strip_prefix("whsk_").and_then(|rest| KeyFormat::Base64.decode(rest)) {
+        if let Some(seed) = text.trim().strip_prefix("whsk_").and_then(|rest| KeyFormat::Base64.decode(rest))
+        {
             let seed = seed.get(..32).ok_or(KeyError::Unsupported)?;
-            return Self::from_pkcs8(wrap(KeyType::Ed25519, &yasna::construct_der(|writer| writer.write_bytes(seed))));
+            return Self::from_pkcs8(wrap(
+                KeyType::Ed25519,
+                &yasna::construct_der(|writer| writer.write_bytes(seed)),
+            ));
         }
         // A key that has passed through JSON or an environment variable can have its line breaks spelled out.
         let blocks = pem::parse_many(text.replace("\\n", "\n")).map_err(|_| KeyError::NotPrivate)?;
-        let block = blocks.into_iter().find(|block| block.tag().ends_with(PKCS8)).ok_or(KeyError::NotPrivate)?;
+        let block =
+            blocks.into_iter().find(|block| block.tag().ends_with(PKCS8)).ok_or(KeyError::NotPrivate)?;
         match block.tag() {
-            tag if tag.starts_with("ENCRYPTED") || block.headers().get("Proc-Type").is_some() => Err(KeyError::Encrypted),
+            tag if tag.starts_with("ENCRYPTED") || block.headers().get("Proc-Type").is_some() => {
+                Err(KeyError::Encrypted)
+            }
             "RSA PRIVATE KEY" => Self::from_pkcs8(wrap(KeyType::Rsa, block.contents())),
             "EC PRIVATE KEY" => Self::from_pkcs8(wrap(KeyType::P256, block.contents())),
             _ => Self::from_pkcs8(block.into_contents()),
@@ -58,13 +65,18 @@ impl PrivateKey {
 
     pub fn from_pkcs8(pkcs8: Vec<u8>) -> Result<Self, KeyError> {
         let pair = (RsaKeyPair::from_pkcs8(&pkcs8).map(|pair| Pair::Rsa(Box::new(pair))).ok())
-            .or_else(|| Some(Pair::P256(Box::new(p256(&signature::ECDSA_P256_SHA256_ASN1_SIGNING, &pkcs8).ok()?))))
-            .or_else(|| Some(Pair::Ed25519(Box::new(Ed25519KeyPair::from_pkcs8_maybe_unchecked(&pkcs8).ok()?))));
+            .or_else(|| {
+                Some(Pair::P256(Box::new(p256(&signature::ECDSA_P256_SHA256_ASN1_SIGNING, &pkcs8).ok()?)))
+            })
+            .or_else(|| {
+                Some(Pair::Ed25519(Box::new(Ed25519KeyPair::from_pkcs8_maybe_unchecked(&pkcs8).ok()?)))
+            });
         Ok(Self { pair: pair.ok_or(KeyError::Unsupported)?, pkcs8 })
     }
 
     pub fn generate_p256() -> Result<Self, KeyError> {
-        let generated = EcdsaKeyPair::generate_pkcs8(&signature::ECDSA_P256_SHA256_ASN1_SIGNING, &SystemRandom::new());
+        let generated =
+            EcdsaKeyPair::generate_pkcs8(&signature::ECDSA_P256_SHA256_ASN1_SIGNING, &SystemRandom::new());
         Self::from_pkcs8(generated.map_err(|_| KeyError::NoRandomness)?.as_ref().into())
     }
 
@@ -87,12 +99,15 @@ impl PrivateKey {
             let mut signature = vec![0; pair.public().modulus_len()];
             pair.sign(padding, &random, text, &mut signature).map(|()| signature)
         };
-        let ecdsa = |pair: &EcdsaKeyPair| pair.sign(&random, text).map(|signature| signature.as_ref().to_vec());
+        let ecdsa =
+            |pair: &EcdsaKeyPair| pair.sign(&random, text).map(|signature| signature.as_ref().to_vec());
         match (&self.pair, method) {
             (Pair::Rsa(pair), Method::RsaSha256) => rsa(pair, &signature::RSA_PKCS1_SHA256),
             (Pair::Rsa(pair), Method::RsaSha512) => rsa(pair, &signature::RSA_PKCS1_SHA512),
             (Pair::P256(pair), Method::EcdsaP256Sha256) => ecdsa(pair),
-            (Pair::P256(_), Method::EcdsaP256Sha256Raw) => ecdsa(&p256(&signature::ECDSA_P256_SHA256_FIXED_SIGNING, &self.pkcs8)?),
+            (Pair::P256(_), Method::EcdsaP256Sha256Raw) => {
+                ecdsa(&p256(&signature::ECDSA_P256_SHA256_FIXED_SIGNING, &self.pkcs8)?)
+            }
             (Pair::Ed25519(pair), Method::Ed25519) => Ok(pair.sign(text).as_ref().to_vec()),
             _ => return Err(KeyError::WrongType(self.public_key().key_type())),
         }

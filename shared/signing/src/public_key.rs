@@ -29,7 +29,9 @@ impl KeyType {
     pub(crate) fn algorithm_identifier(self) -> &'static [u8] {
         match self {
             Self::Rsa => b"\x30\x0d\x06\x09\x2a\x86\x48\x86\xf7\x0d\x01\x01\x01\x05\x00",
-            Self::P256 => b"\x30\x13\x06\x07\x2a\x86\x48\xce\x3d\x02\x01\x06\x08\x2a\x86\x48\xce\x3d\x03\x01\x07",
+            Self::P256 => {
+                b"\x30\x13\x06\x07\x2a\x86\x48\xce\x3d\x02\x01\x06\x08\x2a\x86\x48\xce\x3d\x03\x01\x07"
+            }
             Self::Ed25519 => b"\x30\x05\x06\x03\x2b\x65\x70",
         }
     }
@@ -52,16 +54,22 @@ impl PublicKey {
         let parsed = if text.starts_with('{') {
             serde_json::from_str(text).ok().as_ref().and_then(Self::from_jwk)
         } else if text.contains("-----BEGIN") {
-            pem::parse_many(text.replace("\\n", "\n")).unwrap_or_default().iter().find_map(|block| Self::from_bytes(block.contents()))
+            pem::parse_many(text.replace("\\n", "\n"))
+                .unwrap_or_default()
+                .iter()
+                .find_map(|block| Self::from_bytes(block.contents()))
         } else {
             let text = text.strip_prefix("whpk_").unwrap_or(text);
-            [Encoding::Hex, Encoding::Base64, Encoding::Base64Url].iter().find_map(|encoding| Self::from_bytes(&encoding.decode(text)?))
+            [Encoding::Hex, Encoding::Base64, Encoding::Base64Url]
+                .iter()
+                .find_map(|encoding| Self::from_bytes(&encoding.decode(text)?))
         };
         parsed.ok_or(KeyError::NotPublic)
     }
 
     fn from_bytes(bytes: &[u8]) -> Option<Self> {
-        let in_certificate = || sequence(sequence(bytes)?.first()?)?.iter().find_map(|field| Self::from_spki(field));
+        let in_certificate =
+            || sequence(sequence(bytes)?.first()?)?.iter().find_map(|field| Self::from_spki(field));
         match bytes {
             _ if bytes.len() == 32 => Some(Self::new(KeyType::Ed25519, bytes)),
             [4, point @ ..] if point.len() == 64 => Some(Self::new(KeyType::P256, bytes)),
@@ -72,7 +80,9 @@ impl PublicKey {
 
     fn from_spki(der: &[u8]) -> Option<Self> {
         let [algorithm, key] = <[Vec<u8>; 2]>::try_from(sequence(der)?).ok()?;
-        let key_type = [KeyType::Rsa, KeyType::P256, KeyType::Ed25519].into_iter().find(|known| known.algorithm_identifier() == algorithm)?;
+        let key_type = [KeyType::Rsa, KeyType::P256, KeyType::Ed25519]
+            .into_iter()
+            .find(|known| known.algorithm_identifier() == algorithm)?;
         Some(Self { key_type, bytes: yasna::parse_der(&key, |reader| reader.read_bitvec_bytes()).ok()?.0 })
     }
 
@@ -83,7 +93,9 @@ impl PublicKey {
             ("EC", Some("P-256")) => (KeyType::P256, [vec![4], field("x")?, field("y")?].concat()),
             ("RSA", _) => {
                 let numbers = [field("n")?, field("e")?];
-                let write = |fields: &mut yasna::DERWriterSeq| numbers.iter().for_each(|number| fields.next().write_bigint_bytes(number, true));
+                let write = |fields: &mut yasna::DERWriterSeq| {
+                    numbers.iter().for_each(|number| fields.next().write_bigint_bytes(number, true))
+                };
                 (KeyType::Rsa, yasna::construct_der(|writer| writer.write_sequence(write)))
             }
             _ => return None,
@@ -120,7 +132,8 @@ impl PublicKey {
         match self.key_type {
             KeyType::Ed25519 => json!({"crv": "Ed25519", "kty": "OKP", "x": encode(&self.bytes)}),
             KeyType::P256 => {
-                let (x, y) = self.bytes.get(1..).and_then(|point| point.split_at_checked(32)).unwrap_or_default();
+                let (x, y) =
+                    self.bytes.get(1..).and_then(|point| point.split_at_checked(32)).unwrap_or_default();
                 json!({"crv": "P-256", "kty": "EC", "x": encode(x), "y": encode(y)})
             }
             KeyType::Rsa => {
@@ -137,7 +150,10 @@ impl PublicKey {
 }
 
 pub(crate) fn encode_pem(label: &str, der: &[u8]) -> String {
-    pem::encode_config(&pem::Pem::new(label, der), pem::EncodeConfig::new().set_line_ending(pem::LineEnding::LF))
+    pem::encode_config(
+        &pem::Pem::new(label, der),
+        pem::EncodeConfig::new().set_line_ending(pem::LineEnding::LF),
+    )
 }
 
 /// The DER of each item of a sequence.
@@ -147,7 +163,9 @@ fn sequence(der: &[u8]) -> Option<Vec<Vec<u8>>> {
 
 /// The modulus and the exponent of a PKCS #1 public key, without leading zeros.
 fn rsa_numbers(der: &[u8]) -> Option<[Vec<u8>; 2]> {
-    let numbers = yasna::parse_der(der, |reader| reader.collect_sequence_of(|item| item.read_bigint_bytes())).ok()?;
-    let trimmed = numbers.into_iter().map(|(bytes, _)| bytes.into_iter().skip_while(|byte| *byte == 0).collect());
+    let numbers =
+        yasna::parse_der(der, |reader| reader.collect_sequence_of(|item| item.read_bigint_bytes())).ok()?;
+    let trimmed =
+        numbers.into_iter().map(|(bytes, _)| bytes.into_iter().skip_while(|byte| *byte == 0).collect());
     trimmed.collect::<Vec<_>>().try_into().ok()
 }

@@ -77,8 +77,10 @@ impl Transform {
 fn decode_only(mut rest: &[u8], characters: &[u8]) -> Vec<u8> {
     let mut output = Vec::with_capacity(rest.len());
     while let [first, tail @ ..] = rest {
-        let escaped = tail.get(..2).filter(|_| *first == b'%').and_then(|digits| hex::decode(digits).ok()?.pop());
-        let (byte, length) = escaped.filter(|byte| characters.contains(byte)).map_or((*first, 1), |byte| (byte, 3));
+        let escaped =
+            tail.get(..2).filter(|_| *first == b'%').and_then(|digits| hex::decode(digits).ok()?.pop());
+        let (byte, length) =
+            escaped.filter(|byte| characters.contains(byte)).map_or((*first, 1), |byte| (byte, 3));
         output.push(byte);
         rest = &rest[length..];
     }

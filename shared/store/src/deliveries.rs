@@ -93,7 +93,8 @@ impl Store {
     /// A delivery is in the index unless it has succeeded or been cancelled. It never expires while it awaits
     /// an attempt.
     pub(crate) fn delivery_row(&self, delivery: &Delivery) -> Row {
-        let mut row = self.row(keys::delivery(delivery.log, delivery.id), delivery).stamped(delivery.handshake);
+        let mut row =
+            self.row(keys::delivery(delivery.log, delivery.id), delivery).stamped(delivery.handshake);
         row.index = match delivery.state {
             State::Due { at, swept, .. } => Some(Due::key(delivery, swept.unwrap_or(at))),
             State::Waiting { .. } => Some(Due::key(delivery, delivery.keep_until - RENEWAL_LEAD)),

@@ -9,7 +9,9 @@ use std::sync::Arc;
 
 use futures_util::future::try_join_all;
 use hookwright_model::profile::{Occasion, Rendered, Subject};
-use hookwright_model::{Delivery, Event, EventType, InstanceId, Profile, ProfileName, Time, Uid, mask_url_token};
+use hookwright_model::{
+    Delivery, Event, EventType, InstanceId, Profile, ProfileName, Time, Uid, mask_url_token,
+};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use zstd::bulk::{Compressor, Decompressor};
@@ -142,7 +144,8 @@ impl Store {
             compressed = Vec::new();
         }
         let index = Some(keys::event_in_list(event));
-        let row = Row { blob: compressed, index, ..self.row(key, &Doc { event, bytes: data.len(), parts }) }.stamped(event.handshake.is_some());
+        let row = Row { blob: compressed, index, ..self.row(key, &Doc { event, bytes: data.len(), parts }) }
+            .stamped(event.handshake.is_some());
         self.table.write(Write::Put(row.expiring(until), Condition::unchanged(replaces))).await
     }
 

@@ -37,7 +37,12 @@ impl Store {
     }
 
     /// Conflicts if the keys have changed since `changed` was read.
-    pub async fn save_profile_keys(&self, sealer: &Sealer, name: &ProfileName, changed: &ProfileKeys) -> Result<Outcome> {
+    pub async fn save_profile_keys(
+        &self,
+        sealer: &Sealer,
+        name: &ProfileName,
+        changed: &ProfileKeys,
+    ) -> Result<Outcome> {
         let doc = Doc { keys: Sealed(sealer.seal_value(&purpose_of(name), &changed.keys, &*self.random)) };
         let row = self.row(keys::profile_keys(name), &doc);
         self.table.write(Write::Put(row, Condition::unchanged(changed.version))).await

@@ -59,6 +59,17 @@ struct RevisionDoc {
     syntax: Syntax,
 }
 
+/// The settings that a revision of format 1 lacks, and that cannot simply take their default.
+#[derive(Deserialize)]
+struct NewerKeys {
+    default_user_agent: Option<bool>,
+}
+
+fn source_in(row: &Row, digest: Uid) -> Result<Source> {
+    let doc = row.read::<RevisionDoc>()?;
+    Source::parse(&doc.source, doc.syntax).map_err(|_| unreadable(digest))
+}
+
 fn unreadable(digest: Uid) -> Error {
     Error::Unreadable(format!("revision {digest} of a profile"))
 }
@@ -93,11 +104,13 @@ impl Store {
         if let Some(profile) = self.revisions.lock().get(&digest) {
             return Ok(profile.clone());
         }
-        let json = zstd::decode_all(&self.revision_row(digest).await?.blob[..]).ok();
-        let settings = json.and_then(|json| serde_json::from_slice(&json).ok());
-        let profile = Arc::new(
-            settings.and_then(|settings| Profile::new(settings).ok()).ok_or_else(|| unreadable(digest))?,
-        );
+        let row = self.revision_row(digest).await?;
+        let json = zstd::decode_all(&row.blob[..]).map_err(|_| unreadable(digest))?;
+        let mut settings: Settings = serde_json::from_slice(&json).map_err(|_| unreadable(digest))?;
+        if serde_json::from_slice(&json).is_ok_and(|keys: NewerKeys| keys.default_user_agent.is_none()) {
+            settings.default_user_agent = !self.removes_user_agent(source_in(&row, digest)?).await?;
+        }
+        let profile = Arc::new(Profile::new(settings).map_err(|_| unreadable(digest))?);
         let mut cache = self.revisions.lock();
         if cache.len() >= MAX_CACHED_REVISIONS {
             cache.clear();
@@ -107,8 +120,22 @@ impl Store {
     }
 
     pub async fn source(&self, head: &ProfileHead) -> Result<Source> {
-        let doc = self.revision_row(head.digest).await?.read::<RevisionDoc>()?;
-        Source::parse(&doc.source, doc.syntax).map_err(|_| unreadable(head.digest))
+        source_in(&self.revision_row(head.digest).await?, head.digest)
+    }
+
+    /// Settings of format 1 did not record `User-Agent = false`, so it is looked up in the profile's own text and in
+    /// those that it extends.
+    async fn removes_user_agent(&self, mut source: Source) -> Result<bool> {
+        let mut seen = Vec::new();
+        while !source.removes_user_agent() {
+            let Some(parent) = source.extends.filter(|name| !seen.contains(name)) else { return Ok(false) };
+            let Some(head) = self.get::<ProfileHead>(&keys::profile(&parent)).await? else {
+                return Ok(false);
+            };
+            source = self.source(&head).await?;
+            seen.push(parent);
+        }
+        Ok(true)
     }
 
     async fn revision_row(&self, digest: Uid) -> Result<Row> {

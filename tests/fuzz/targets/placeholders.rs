@@ -6,9 +6,9 @@
 
 #![no_main]
 
-use hookwright_model::profile::{Signing, Source, Subject, Syntax, preset};
+use hookwright_model::profile::{Occasion, Signing, Source, Subject, Syntax, preset};
 use hookwright_model::{
-    Attributes, Credentials, DeliveryId, Event, Profile, ProfileName, InstanceId, Time, Uid, header,
+    Attributes, Credentials, DeliveryId, Event, InstanceId, Profile, ProfileName, Time, Uid, header,
 };
 use hookwright_signing::Request;
 use libfuzzer_sys::fuzz_target;
@@ -56,28 +56,36 @@ fn check_request(profile: &Profile, attributes: Attributes, time: Time) {
         attributes,
         fingerprint: None,
         test: false,
+        handshake: None,
+        is_visible: None,
         targets: Vec::new(),
     };
-    if profile.check_body(&event).is_err() {
+    let (webhook, data) = (profile.settings.ids.webhook.webhook_id(uid), r#"["{event.id}\ud83d", 1e999]"#);
+    if profile.check_data_paths(data).is_err() || profile.check_body(&event, data).is_err() {
         return;
     }
-    let (webhook, data) = (profile.settings.ids.webhook.webhook_id(uid), r#"["{event.id}\ud83d", 1e999]"#);
     let subject = Subject { event: &event, data, webhook: &webhook, delivery: DeliveryId(uid) };
-    let body = profile.body(&subject);
-    assert!(serde_json::from_str::<IgnoredAny>(&body).is_ok() && body.contains(data), "{body}");
-
     let credentials =
         Credentials { secret: profile.settings.secret.generate(&[7; 64]), ..Default::default() };
-    let signing = Signing { now, uuid: uid, number: 1, credentials: &credentials, also_sign: false };
-    let fixed = profile.fixed_headers(&subject);
-    let fresh = profile.fresh_headers(&subject, &signing, &fixed, &body);
-    let headers: Vec<_> = fixed.iter().chain(&fresh).map(|(name, value)| (&**name, &**value)).collect();
+    let signing = Signing {
+        now,
+        uuid: uid,
+        number: 1,
+        previous_failure: None,
+        url: "https://example.com/",
+        credentials: &credentials,
+        keys: &[],
+        also_sign: false,
+    };
+    let rendered = profile.render(&subject, Occasion::New(&signing));
+    let body = rendered.body;
+    assert!(serde_json::from_str::<IgnoredAny>(&body).is_ok(), "{body}");
+
+    let headers: Vec<_> = rendered.headers.iter().map(|(name, value)| (&**name, &**value)).collect();
     for (name, value) in &headers {
         assert_eq!(header::check_value(value), Ok(()), "{name}");
     }
     let request = Request { headers: &headers, body: body.as_bytes() };
-    assert_eq!(
-        profile.scheme.verify(&credentials.secret, &request, Some(now.seconds().cast_signed())),
-        Ok(())
-    );
+    let Some(scheme) = profile.scheme() else { return };
+    assert_eq!(scheme.verify(&credentials.secret, &request, Some(now.seconds().cast_signed())), Ok(()));
 }

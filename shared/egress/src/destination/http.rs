@@ -107,7 +107,8 @@ impl HttpDestination {
         let mut reply = transport.send(request).await?;
         let response_headers = std::mem::take(&mut reply.headers);
         if let (Some(expectation), Some(status)) = (outgoing.expectation, reply.status)
-            && let Err(message) = expectation(&HandshakeResponse { status, headers: &response_headers, body: &reply.body })
+            && let Err(message) =
+                expectation(&HandshakeResponse { status, headers: &response_headers, body: &reply.body })
         {
             reply.failure = Some(Failure::new(FailureKind::Handshake, message));
         }
@@ -154,7 +155,8 @@ fn sent_secrets(outgoing: &Outgoing) -> Vec<(String, String)> {
     let is_masked = |(name, value): &&(String, String)| {
         record.headers.iter().chain(&record.query).any(|(other, logged)| other == name && logged != value)
     };
-    let spellings = |secret: &&str| [secret.to_string(), form_urlencoded::byte_serialize(secret.as_bytes()).collect()];
+    let spellings =
+        |secret: &&str| [secret.to_string(), form_urlencoded::byte_serialize(secret.as_bytes()).collect()];
     let plain = outgoing.secrets.iter().flat_map(spellings).map(|secret| (String::new(), secret));
     plain.chain(headers.iter().chain(query).filter(is_masked).cloned()).collect()
 }
@@ -166,7 +168,10 @@ fn with_query(shown: &str, query: &[(String, String)]) -> String {
     }
     let url = shown.split('#').next().unwrap_or_default();
     let separator = if url.contains('?') { '&' } else { '?' };
-    format!("{url}{separator}{}", form_urlencoded::Serializer::new(String::new()).extend_pairs(query).finish())
+    format!(
+        "{url}{separator}{}",
+        form_urlencoded::Serializer::new(String::new()).extend_pairs(query).finish()
+    )
 }
 
 fn only_a_mask_error() -> String {

@@ -21,7 +21,9 @@ impl<'a> Json<'a> {
     /// Follows a path of member names and array indexes. If a name appears twice, the last one counts.
     pub fn pick(self, path: &[impl AsRef<str>]) -> Option<Self> {
         path.iter().try_fold(self, |json, key| match json.members() {
-            Some(members) => members.filter(|(name, _)| name.decode() == key.as_ref()).last().map(|(_, value)| value),
+            Some(members) => {
+                members.filter(|(name, _)| name.decode() == key.as_ref()).last().map(|(_, value)| value)
+            }
             None => json.items()?.nth(key.as_ref().parse().ok()?),
         })
     }

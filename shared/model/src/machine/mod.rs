@@ -55,7 +55,8 @@ pub fn transition(delivery: &Delivery, webhook: Option<&Webhook>, input: Input, 
         (AttemptEnded(ended), _) if ended.attempt.error.is_none() => change.log_late_success().finish(Succeeded),
         (AttemptEnded(_), _) => change.log_attempt_only(),
 
-        // Someone acts on the delivery through the API.
+        // Someone acts on the delivery through the API. A handshake is never repeated, because its URL may be stale.
+        (Retried { .. }, _) if delivery.handshake => change.nothing(),
         (Retried { early: true, .. }, Due { at, trigger: Retry, .. }) if is_leased => change.restart_in_flight(at),
         (Retried { early: true, ordering }, Due { trigger: Retry, .. }) => change.restart(ordering),
         (Retried { ordering, .. }, Succeeded | Dead { .. } | Held { .. } | Cancelled) => change.restart(ordering),

@@ -43,14 +43,27 @@ impl Table<'_> {
         ProfileError::new(&[&self.0, key].concat(), cause)
     }
 
-    fn template(&self, key: &[&str], text: &str, place: Place, escaping: Escaping) -> Result<Template, ProfileError> {
+    fn template(
+        &self,
+        key: &[&str],
+        text: &str,
+        place: Place,
+        escaping: Escaping,
+    ) -> Result<Template, ProfileError> {
         Template::parse(text, place, escaping).map_err(|cause| self.error(key, cause))
     }
 
-    fn named(&self, key: &str, texts: &IndexMap<String, String>, place: Place) -> Result<Named, ProfileError> {
+    fn named(
+        &self,
+        key: &str,
+        texts: &IndexMap<String, String>,
+        place: Place,
+    ) -> Result<Named, ProfileError> {
         let parse = |(name, text): (&String, &String)| {
             if key.ends_with("headers") {
-                header::check_name(name).and_then(|()| header::check_value(text)).map_err(|cause| self.error(&[key, name], cause))?;
+                header::check_name(name)
+                    .and_then(|()| header::check_value(text))
+                    .map_err(|cause| self.error(&[key, name], cause))?;
             }
             Ok((name.clone(), self.template(&[key, name], text, place, Escaping::None)?))
         };
@@ -64,14 +77,21 @@ impl Profile {
         let (root, escaping) = (Table(Vec::new()), settings.body_type.escaping());
         let named = settings.signatures.iter().map(|(name, signature)| (Some(name), signature));
         let signers = std::iter::once((None, &settings.signature)).chain(named);
-        let handshakes = settings.handshakes.iter().map(|(name, handshake)| Handshake::new(name, handshake, escaping));
+        let handshakes =
+            settings.handshakes.iter().map(|(name, handshake)| Handshake::new(name, handshake, escaping));
         Ok(Self {
             body: root.template(&["body"], &settings.body, Place::Body, escaping)?,
             headers: root.named("headers", &settings.headers, Place::Header)?,
             retry_headers: root.named("retry_headers", &settings.retry_headers, Place::Header)?,
-            signers: signers.filter_map(|(name, signature)| Signer::new(name, signature).transpose()).collect::<Result<_, _>>()?,
+            signers: signers
+                .filter_map(|(name, signature)| Signer::new(name, signature).transpose())
+                .collect::<Result<_, _>>()?,
             handshakes: handshakes.collect::<Result<_, _>>()?,
-            catalogue: settings.events.iter().map(|(name, given)| Entry::new(name, given)).collect::<Result<_, _>>()?,
+            catalogue: settings
+                .events
+                .iter()
+                .map(|(name, given)| Entry::new(name, given))
+                .collect::<Result<_, _>>()?,
             settings,
         })
     }
@@ -97,8 +117,16 @@ impl Signer {
             Some(separator) => settings.value.split(separator).collect(),
             None => vec![settings.value.as_str()],
         };
-        let fields = fields.into_iter().map(|field| table.template(&["value"], field, Place::SignatureValue, Escaping::None));
-        Ok(Some(Self { name: name.cloned(), settings: settings.clone(), method, fields: fields.collect::<Result<_, _>>()?, text }))
+        let fields = fields
+            .into_iter()
+            .map(|field| table.template(&["value"], field, Place::SignatureValue, Escaping::None));
+        Ok(Some(Self {
+            name: name.cloned(),
+            settings: settings.clone(),
+            method,
+            fields: fields.collect::<Result<_, _>>()?,
+            text,
+        }))
     }
 
     fn table_of(name: Option<&str>) -> Table<'_> {
@@ -118,7 +146,8 @@ impl Signer {
 impl Handshake {
     fn new(name: &str, settings: &HandshakeSettings, escaping: Escaping) -> Result<Self, ProfileError> {
         let table = Table(vec!["handshakes", name]);
-        let expected = |text: &String| table.template(&["expect_body"], text, Place::Handshake, Escaping::None);
+        let expected =
+            |text: &String| table.template(&["expect_body"], text, Place::Handshake, Escaping::None);
         Ok(Self {
             name: name.into(),
             body: table.template(&["body"], &settings.body, Place::HandshakeBody, escaping)?,

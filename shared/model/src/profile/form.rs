@@ -20,7 +20,9 @@ fn append(form: &mut Serializer<String>, name: &str, value: Json, brackets: bool
     if let Some(members) = value.members().filter(|_| brackets) {
         members.for_each(|(key, inner)| append(form, &format!("{name}[{}]", key.decode()), inner, brackets));
     } else if let Some(items) = value.items().filter(|_| brackets) {
-        items.enumerate().for_each(|(index, inner)| append(form, &format!("{name}[{index}]"), inner, brackets));
+        items
+            .enumerate()
+            .for_each(|(index, inner)| append(form, &format!("{name}[{index}]"), inner, brackets));
     } else {
         form.append_pair(name, &Value::Json(value.as_str().into()).into_text());
     }

@@ -33,12 +33,23 @@ impl Profile {
     }
 
     /// The error says what was expected and what came back. It passes for an event that is not a handshake.
-    pub fn check_handshake(&self, subject: &Subject, signing: &Signing, response: &HandshakeResponse) -> Result<(), String> {
+    pub fn check_handshake(
+        &self,
+        subject: &Subject,
+        signing: &Signing,
+        response: &HandshakeResponse,
+    ) -> Result<(), String> {
         let Some(handshake) = self.handshake_of(subject.event) else { return Ok(()) };
-        let values = Values { profile: self, subject, signing: Some(signing), handshake: Some(handshake), body: None };
-        let failure = |expected: String, got: String| Err(format!("The handshake `{}` expected {expected}, but got {got}.", handshake.name));
+        let values =
+            Values { profile: self, subject, signing: Some(signing), handshake: Some(handshake), body: None };
+        let failure = |expected: String, got: String| {
+            Err(format!("The handshake `{}` expected {expected}, but got {got}.", handshake.name))
+        };
         if !handshake.settings.expect_status.contains(response.status) {
-            return failure(format!("the status {}", handshake.settings.expect_status), response.status.to_string());
+            return failure(
+                format!("the status {}", handshake.settings.expect_status),
+                response.status.to_string(),
+            );
         }
         let compare = |what: String, template: &Template, actual: Option<&str>| {
             if actual.map(str::trim) == Some(template.fill(|slot| values.get(slot)).trim()) {
@@ -55,17 +66,27 @@ impl Profile {
         };
         for (name, template) in &handshake.expect_headers {
             let found = response.headers.iter().find(|(other, _)| other.eq_ignore_ascii_case(name));
-            compare(format!("the response header `{name}`"), template, found.map(|(_, value)| value.as_str()))?;
+            compare(
+                format!("the response header `{name}`"),
+                template,
+                found.map(|(_, value)| value.as_str()),
+            )?;
         }
         let is_json = serde_json::from_str::<serde::de::IgnoredAny>(response.body).is_ok();
         for (path, template) in &handshake.expect_json {
             if !is_json {
-                return failure(format!("a JSON response with `{path}`"), "a response that is not JSON".into());
+                return failure(
+                    format!("a JSON response with `{path}`"),
+                    "a response that is not JSON".into(),
+                );
             }
             let found = Json::new(response.body).pick(&path.split('.').collect::<Vec<_>>());
             let found = found.map(|json| Value::Json(json.as_str().into()).into_text());
             compare(format!("`{path}` in the response"), template, found.as_deref())?;
         }
-        handshake.expect_body.as_ref().map_or(Ok(()), |template| compare("the response".into(), template, Some(response.body)))
+        handshake
+            .expect_body
+            .as_ref()
+            .map_or(Ok(()), |template| compare("the response".into(), template, Some(response.body)))
     }
 }

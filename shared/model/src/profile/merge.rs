@@ -30,11 +30,20 @@ pub fn merge(merged: &mut Table, given: &Table, defaults: &Table, path: &[&str])
                 slot["algorithm"] = "none".into();
             }
             (slot, Value::Null | Value::Bool(false), _) if !default.is_boolean() => *slot = default.clone(),
-            (Value::Object(inner), Value::Object(given), Value::Object(defaults)) if defaults.is_empty() || key == "headers" => {
+            (Value::Object(inner), Value::Object(given), Value::Object(defaults))
+                if defaults.is_empty() || key == "headers" =>
+            {
                 merge_named(inner, given, &path)?;
             }
-            (Value::Object(inner), Value::Object(given), Value::Object(defaults)) => merge(inner, given, defaults, &path)?,
-            (_, _, Value::Object(_)) => return Err(ProfileError::new(&path, format!("this should be a table: [{}]", path.join(".")))),
+            (Value::Object(inner), Value::Object(given), Value::Object(defaults)) => {
+                merge(inner, given, defaults, &path)?
+            }
+            (_, _, Value::Object(_)) => {
+                return Err(ProfileError::new(
+                    &path,
+                    format!("this should be a table: [{}]", path.join(".")),
+                ));
+            }
             (slot, ..) => *slot = value.clone(),
         }
     }
@@ -64,7 +73,10 @@ fn merge_named(merged: &mut Table, given: &Table, table: &[&str]) -> Result<(), 
             }
             (_, Some(_)) => {
                 let example = if table == ["events"] { name } else { "NAME" };
-                return Err(ProfileError::new(&path, format!("this should be a table: [{}.\"{example}\"]", table.join("."))));
+                return Err(ProfileError::new(
+                    &path,
+                    format!("this should be a table: [{}.\"{example}\"]", table.join(".")),
+                ));
             }
             (_, None) => drop(merged.insert(name.clone(), value.clone())),
         }

@@ -2,9 +2,9 @@
 
 use hookwright_signing::{KeyFormat, KeyType, Method};
 
+use super::Profile;
 use super::settings::WhichSecret;
 use super::template::{Format, Source, Template};
-use super::Profile;
 use crate::limits;
 
 impl Profile {
@@ -23,13 +23,16 @@ impl Profile {
 
     pub(super) fn sets_header(&self, name: &str) -> bool {
         let plain = self.headers.iter().chain(&self.retry_headers).map(|(name, _)| name.as_str());
-        plain.chain(self.signers.iter().filter_map(|signer| signer.header())).any(|other| other.eq_ignore_ascii_case(name))
+        plain
+            .chain(self.signers.iter().filter_map(|signer| signer.header()))
+            .any(|other| other.eq_ignore_ascii_case(name))
     }
 
     /// Whether two secrets can sign at once, as they do during a rotation.
     pub fn can_overlap(&self) -> bool {
         self.signers.iter().any(|signer| {
-            signer.settings.secret == WhichSecret::Previous || (signer.header().is_some() && signer.settings.separator.is_some())
+            signer.settings.secret == WhichSecret::Previous
+                || (signer.header().is_some() && signer.settings.separator.is_some())
         })
     }
 
@@ -45,16 +48,29 @@ impl Profile {
 
     /// The `alg` that its JWKS gives each key.
     pub fn key_algorithm(&self) -> Option<&'static str> {
-        self.signers.iter().filter(|signer| signer.method.key_type().is_some()).find_map(|signer| Some(signer.method.in_jwt()?.0))
+        self.signers
+            .iter()
+            .filter(|signer| signer.method.key_type().is_some())
+            .find_map(|signer| Some(signer.method.in_jwt()?.0))
+    }
+
+    /// The templates of the handshakes' requests.
+    pub(super) fn handshake_templates(&self) -> impl Iterator<Item = &Template> {
+        self.handshakes.iter().flat_map(|handshake| {
+            handshake
+                .headers
+                .iter()
+                .chain(&handshake.query)
+                .map(|(_, template)| template)
+                .chain([&handshake.body])
+        })
     }
 
     /// The templates whose text reaches the receiver.
     fn sent_templates(&self) -> impl Iterator<Item = &Template> {
-        let handshakes = self.handshakes.iter().flat_map(|handshake| {
-            handshake.headers.iter().chain(&handshake.query).map(|(_, template)| template).chain([&handshake.body])
-        });
-        let claims = self.signers.iter().filter(|signer| signer.settings.claims.is_some()).map(|signer| &signer.text);
-        self.header_templates().chain([&self.body]).chain(handshakes).chain(claims)
+        let claims =
+            self.signers.iter().filter(|signer| signer.settings.claims.is_some()).map(|signer| &signer.text);
+        self.header_templates().chain([&self.body]).chain(self.handshake_templates()).chain(claims)
     }
 
     /// Whether a request contains the webhook's secret itself.
@@ -70,17 +86,25 @@ impl Profile {
     /// The templates that the responses to handshakes are compared with.
     fn expected_templates(&self) -> impl Iterator<Item = &Template> {
         self.handshakes.iter().flat_map(|handshake| {
-            handshake.expect_headers.iter().chain(&handshake.expect_json).map(|(_, template)| template).chain(&handshake.expect_body)
+            handshake
+                .expect_headers
+                .iter()
+                .chain(&handshake.expect_json)
+                .map(|(_, template)| template)
+                .chain(&handshake.expect_body)
         })
     }
 
     /// False if it signs only with RSA or ECDSA, so that a webhook's secret means nothing to the receiver.
     pub fn uses_secret(&self) -> bool {
         let is_keyed_by_secret = |method: Method| matches!(method.key_type(), None | Some(KeyType::Ed25519));
-        let mut placeholders = self.sent_templates().chain(self.expected_templates()).flat_map(Template::placeholders);
+        let mut placeholders =
+            self.sent_templates().chain(self.expected_templates()).flat_map(Template::placeholders);
         self.signers.is_empty()
             || self.signers.iter().any(|signer| is_keyed_by_secret(signer.method))
-            || placeholders.any(|placeholder| placeholder.source == Source::Secret || placeholder.formats.contains(&Format::Hmac))
+            || placeholders.any(|placeholder| {
+                placeholder.source == Source::Secret || placeholder.formats.contains(&Format::Hmac)
+            })
     }
 
     /// Whether an attempt needs to know why the one before it failed.
@@ -95,8 +119,12 @@ impl Profile {
 
     /// As [`Profile::check_secret`], with another minimum length.
     pub fn check_secret_from(&self, secret: &str, min_chars: usize) -> Result<(), String> {
-        if !(min_chars..=*limits::SECRET_CHARS.end()).contains(&secret.chars().count()) || secret.contains(char::is_control) {
-            return Err(format!("a secret must be {min_chars} to 256 characters, none of them a control character"));
+        if !(min_chars..=*limits::SECRET_CHARS.end()).contains(&secret.chars().count())
+            || secret.contains(char::is_control)
+        {
+            return Err(format!(
+                "a secret must be {min_chars} to 256 characters, none of them a control character"
+            ));
         }
         let length = |key: Option<Vec<u8>>| key.map_or(0, |key| key.len());
         for signer in &self.signers {
@@ -106,9 +134,10 @@ impl Profile {
                     ([32, 64].contains(&length(key)), "`whsk_` and then the base64 of 32 or 64 bytes")
                 }
                 (method, _) if method.key_type().is_some() || matches!(method, Method::Digest(_)) => continue,
-                (_, format @ KeyFormat::Whsec) => {
-                    ((24..=64).contains(&length(format.decode(secret))), "`whsec_` and then the base64 of 24 to 64 bytes")
-                }
+                (_, format @ KeyFormat::Whsec) => (
+                    (24..=64).contains(&length(format.decode(secret))),
+                    "`whsec_` and then the base64 of 24 to 64 bytes",
+                ),
                 (_, format @ KeyFormat::Base64) => (format.decode(secret).is_some(), "base64"),
                 (_, format @ KeyFormat::Hex) => (format.decode(secret).is_some(), "hex digits"),
                 (_, KeyFormat::Text) => continue,

@@ -65,11 +65,19 @@ pub struct Record {
 
 impl Profile {
     pub fn render(&self, subject: &Subject, occasion: Occasion) -> Rendered {
-        let signing = if let Occasion::New(signing) | Occasion::Preview(signing) = occasion { Some(signing) } else { None };
+        let signing = if let Occasion::New(signing) | Occasion::Preview(signing) = occasion {
+            Some(signing)
+        } else {
+            None
+        };
         let handshake = self.handshake_of(subject.event);
         let values = Values { profile: self, subject, signing, handshake, body: None };
         let mut record = Record::default();
-        let body = values.body(handshake.map_or(&self.body, |handshake| &handshake.body), occasion, &mut record.body_values);
+        let body = values.body(
+            handshake.map_or(&self.body, |handshake| &handshake.body),
+            occasion,
+            &mut record.body_values,
+        );
         let values = Values { body: Some(&body), ..values };
 
         let varying = match occasion {
@@ -84,8 +92,12 @@ impl Profile {
             headers.retain(|(name, _)| !name.eq_ignore_ascii_case("content-type"));
         }
         let parameters = || handshake.into_iter().flat_map(|handshake| &handshake.query);
-        let query = parameters().map(|(name, template)| (name.clone(), template.fill(|slot| values.get(slot)))).collect();
-        record.query = parameters().map(|(name, template)| (name.clone(), template.fill(|slot| values.masked(slot)))).collect();
+        let query = parameters()
+            .map(|(name, template)| (name.clone(), template.fill(|slot| values.get(slot))))
+            .collect();
+        record.query = parameters()
+            .map(|(name, template)| (name.clone(), template.fill(|slot| values.masked(slot))))
+            .collect();
         Rendered { method, query, headers, body, record }
     }
 
@@ -97,7 +109,8 @@ impl Profile {
 
 impl<'a> Values<'a> {
     fn body(&self, template: &'a Template, occasion: Occasion<'a>, recorded: &mut Vec<String>) -> String {
-        let mut logged = if let Occasion::Logged(attempt) = occasion { attempt.body_values.iter() } else { [].iter() };
+        let mut logged =
+            if let Occasion::Logged(attempt) = occasion { attempt.body_values.iter() } else { [].iter() };
         let text = template.fill_escaped(|placeholder, escape| {
             if !placeholder.varies() {
                 return escape(self.get(placeholder));
@@ -116,8 +129,16 @@ impl<'a> Values<'a> {
     }
 
     fn fixed_headers(&self) -> Headers {
-        let fixed = self.profile.headers.iter().filter(|(_, template)| !template.placeholders().any(Placeholder::varies));
-        let mut headers: Headers = fixed.filter_map(|(name, template)| Some((name.clone(), header_value(template, |slot| self.get(slot))?))).collect();
+        let fixed = self
+            .profile
+            .headers
+            .iter()
+            .filter(|(_, template)| !template.placeholders().any(Placeholder::varies));
+        let mut headers: Headers = fixed
+            .filter_map(|(name, template)| {
+                Some((name.clone(), header_value(template, |slot| self.get(slot))?))
+            })
+            .collect();
         if self.profile.settings.default_user_agent && !self.profile.sets_header("user-agent") {
             headers.push(("User-Agent".into(), USER_AGENT.into()));
         }
@@ -128,25 +149,42 @@ impl<'a> Values<'a> {
     fn varying_headers(&self, recorded: &mut Headers) -> Headers {
         let profile = self.profile;
         let is_retry = self.signing.is_some_and(|signing| signing.number > 1);
-        let own: [Option<&Named>; 2] = [is_retry.then_some(&profile.retry_headers), self.handshake.map(|handshake| &handshake.headers)];
-        let varying = profile.headers.iter().filter(|(_, template)| template.placeholders().any(Placeholder::varies));
+        let own: [Option<&Named>; 2] =
+            [is_retry.then_some(&profile.retry_headers), self.handshake.map(|handshake| &handshake.headers)];
+        let varying =
+            profile.headers.iter().filter(|(_, template)| template.placeholders().any(Placeholder::varies));
         let mut headers = Vec::new();
         let mut add = |name: &str, value: String, masked: Option<String>| {
-            for (list, value) in [(&mut *recorded, masked.unwrap_or_else(|| value.clone())), (&mut headers, value)] {
+            for (list, value) in
+                [(&mut *recorded, masked.unwrap_or_else(|| value.clone())), (&mut headers, value)]
+            {
                 list.retain(|(other, _): &(String, String)| !other.eq_ignore_ascii_case(name));
                 list.push((name.into(), value));
             }
         };
         for (name, template) in varying.chain(own.into_iter().flatten().flatten()) {
             if let Some(value) = header_value(template, |slot| self.get(slot)) {
-                add(name, value, template.uses(&Source::Secret).then(|| header_value(template, |slot| self.masked(slot))).flatten());
+                add(
+                    name,
+                    value,
+                    template
+                        .uses(&Source::Secret)
+                        .then(|| header_value(template, |slot| self.masked(slot)))
+                        .flatten(),
+                );
             }
         }
         for (name, signer) in profile.signers.iter().filter_map(|signer| Some((signer.header()?, signer))) {
             let signatures = self.signatures(signer);
-            let value = |is_masked| self.signature_header(signer, &signatures, is_masked).replace(char::is_control, " ");
+            let value = |is_masked| {
+                self.signature_header(signer, &signatures, is_masked).replace(char::is_control, " ")
+            };
             if !signatures.is_empty() {
-                add(name, value(false), signer.fields.iter().any(|field| field.uses(&Source::Secret)).then(|| value(true)));
+                add(
+                    name,
+                    value(false),
+                    signer.fields.iter().any(|field| field.uses(&Source::Secret)).then(|| value(true)),
+                );
             }
         }
         self.also_sign_headers().into_iter().for_each(|(name, value)| add(&name, value, None));
@@ -155,7 +193,10 @@ impl<'a> Values<'a> {
 }
 
 /// Returns `None` for a header that is empty because an optional value is missing.
-fn header_value<'a>(template: &'a Template, value_of: impl Fn(&'a Placeholder) -> Value<'a>) -> Option<String> {
+fn header_value<'a>(
+    template: &'a Template,
+    value_of: impl Fn(&'a Placeholder) -> Value<'a>,
+) -> Option<String> {
     let mut has_missing = false;
     let text = template.fill(|placeholder| {
         let value = value_of(placeholder);

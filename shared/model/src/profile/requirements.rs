@@ -3,7 +3,7 @@
 use serde::de::IgnoredAny;
 
 use super::settings::BodyType;
-use super::template::{IfMissing, Placeholder, Source, Value};
+use super::template::{IfMissing, Placeholder, Source, Template, Value};
 use super::values::Values;
 use super::{Profile, Subject};
 use crate::{Attributes, DeliveryId, Event, Json, header};
@@ -14,17 +14,32 @@ type Unmet = (String, String);
 impl Profile {
     /// Each placeholder that reads from the event, and whether its value goes into a header.
     fn event_placeholders(&self) -> impl Iterator<Item = (&Placeholder, bool)> {
-        let in_headers = self.header_templates().flat_map(|template| template.placeholders()).map(|slot| (slot, true));
+        let in_headers =
+            self.header_templates().flat_map(|template| template.placeholders()).map(|slot| (slot, true));
         let elsewhere = self.signers.iter().map(|signer| &signer.text).chain([&self.body]);
-        let all = elsewhere.flat_map(|template| template.placeholders()).map(|slot| (slot, false)).chain(in_headers);
+        let all = elsewhere
+            .flat_map(|template| template.placeholders())
+            .map(|slot| (slot, false))
+            .chain(in_headers);
         all.filter(|(placeholder, _)| matches!(placeholder.source, Source::Data(_) | Source::Attribute(_)))
+    }
+
+    /// Whether an attribute is optional or has formats. Format 1 reads those as part of the attribute's name.
+    pub(super) fn formats_attributes(&self) -> bool {
+        self.event_placeholders().any(|(placeholder, _)| placeholder.literal_attribute().is_some())
     }
 
     /// The error has the attribute's name and what is wrong with it.
     pub fn check_attributes(&self, attributes: &Attributes) -> Result<(), Unmet> {
         self.event_placeholders().try_for_each(|(placeholder, in_header)| match &placeholder.source {
-            Source::Attribute(name) => check(placeholder, in_header, attributes, "")
-                .map_err(|cause| (name.clone(), cause.unwrap_or_else(|| missing("attribute", "set it on the event or on the tenant", placeholder)))),
+            Source::Attribute(name) => check(placeholder, in_header, attributes, "").map_err(|cause| {
+                (
+                    name.clone(),
+                    cause.unwrap_or_else(|| {
+                        missing("attribute", "set it on the event or on the tenant", placeholder)
+                    }),
+                )
+            }),
             _ => Ok(()),
         })
     }
@@ -33,14 +48,22 @@ impl Profile {
     pub fn check_data_paths(&self, data: &str) -> Result<(), Unmet> {
         let none = Attributes::new();
         let is_form = matches!(self.settings.body_type, BodyType::Form | BodyType::FormBrackets);
-        if is_form && self.body.only().is_some_and(|only| only.is_plain(&Source::Data(Vec::new()))) && Json::new(data).members().is_none() {
+        if is_form
+            && self.body.only().is_some_and(|only| only.is_plain(&Source::Data(Vec::new())))
+            && Json::new(data).members().is_none()
+        {
             return Err(("data".into(), "the profile sends it as a form, so it must be an object".into()));
         }
         self.event_placeholders().try_for_each(|(placeholder, in_header)| match &placeholder.source {
-            Source::Data(path) if !placeholder.is_plain(&Source::Data(Vec::new())) => check(placeholder, in_header, &none, data).map_err(|cause| {
-                let field = path.iter().fold("data".to_owned(), |field, key| format!("{field}.{key}"));
-                (field, cause.unwrap_or_else(|| missing("value", "add it to the event's data", placeholder)))
-            }),
+            Source::Data(path) if !placeholder.is_plain(&Source::Data(Vec::new())) => {
+                check(placeholder, in_header, &none, data).map_err(|cause| {
+                    let field = path.iter().fold("data".to_owned(), |field, key| format!("{field}.{key}"));
+                    (
+                        field,
+                        cause.unwrap_or_else(|| missing("value", "add it to the event's data", placeholder)),
+                    )
+                })
+            }
             _ => Ok(()),
         })
     }
@@ -56,7 +79,8 @@ impl Profile {
         let webhook = self.settings.ids.webhook.webhook_id(uid);
         let subject = Subject { event, data, webhook: &webhook, delivery: DeliveryId(uid) };
         let values = Values { profile: self, subject: &subject, signing: None, handshake: None, body: None };
-        let body = self.body.fill(|slot| if slot.varies() { self.example_value(slot) } else { values.get(slot) });
+        let body =
+            self.body.fill(|slot| if slot.varies() { self.example_value(slot) } else { values.get(slot) });
         serde_json::from_str::<IgnoredAny>(&body).map(drop).map_err(|_| {
             "the profile's body is not valid JSON with this event's attributes, data and time; \
              change them, or put the body's placeholders inside quotes"
@@ -66,11 +90,18 @@ impl Profile {
 
     /// Gives a test event an example in place of each attribute that is missing or unusable.
     pub fn fill_attributes(&self, attributes: &mut Attributes) {
-        for (placeholder, in_header) in self.event_placeholders() {
+        let in_handshakes =
+            self.handshake_templates().flat_map(Template::placeholders).map(|slot| (slot, false));
+        for (placeholder, in_header) in self.event_placeholders().chain(in_handshakes) {
             let Source::Attribute(name) = &placeholder.source else { continue };
-            let name = placeholder.literal_attribute().filter(|literal| self.settings.example_attributes.contains_key(*literal)).unwrap_or(name);
+            let name = placeholder
+                .literal_attribute()
+                .filter(|literal| self.settings.example_attributes.contains_key(*literal))
+                .unwrap_or(name);
             let example = self.settings.example_attributes.get(name).cloned();
-            if check(placeholder, in_header, attributes, "").is_err() || (example.is_some() && !attributes.contains_key(name)) {
+            if check(placeholder, in_header, attributes, "").is_err()
+                || (example.is_some() && !attributes.contains_key(name))
+            {
                 attributes.insert(name.into(), example.unwrap_or_else(|| "example".into()));
             }
         }
@@ -78,13 +109,22 @@ impl Profile {
 }
 
 /// The error is `None` for a value that is required and missing.
-fn check(placeholder: &Placeholder, in_header: bool, attributes: &Attributes, data: &str) -> Result<(), Option<String>> {
+fn check(
+    placeholder: &Placeholder,
+    in_header: bool,
+    attributes: &Attributes,
+    data: &str,
+) -> Result<(), Option<String>> {
     match placeholder.of_event(attributes, data, |_| Vec::new()) {
         Value::Missing if placeholder.if_missing == IfMissing::Refuse => Err(None),
         value if in_header => {
             let text = value.into_text();
             let is_too_long = text.len() > crate::limits::HEADERS_BYTES;
-            if is_too_long { Err(Some("it goes into a header, so it can be at most 8 KiB".into())) } else { header::check_value(&text).map_err(Some) }
+            if is_too_long {
+                Err(Some("it goes into a header, so it can be at most 8 KiB".into()))
+            } else {
+                header::check_value(&text).map_err(Some)
+            }
         }
         _ => Ok(()),
     }

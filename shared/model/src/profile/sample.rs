@@ -2,7 +2,10 @@
 
 use super::template::{Placeholder, Source, TimeStyle, Value};
 use super::{Headers, Occasion, Profile, Signing, Subject};
-use crate::{Attributes, Credentials, DeliveryId, Event, EventType, FailureKind, Handshake, InstanceId, SigningKey, TenantId, Time, Uid};
+use crate::{
+    Attributes, Credentials, DeliveryId, Event, EventType, FailureKind, Handshake, InstanceId, SigningKey,
+    TenantId, Time, Uid,
+};
 
 pub struct Sample {
     pub body: String,
@@ -27,7 +30,13 @@ impl Profile {
         if is_number { Value::number(1) } else { Value::text("example") }
     }
 
-    pub(super) fn sample_of(&self, event_type: &EventType, data: &str, number: u32, handshake: Option<Box<Handshake>>) -> Sample {
+    pub(super) fn sample_of(
+        &self,
+        event_type: &EventType,
+        data: &str,
+        number: u32,
+        handshake: Option<Box<Handshake>>,
+    ) -> Sample {
         let now = Time::from_seconds(1_769_850_300);
         let uid = |seed: &str| Uid::derived(&[seed.as_bytes()]);
         let mut attributes = Attributes::new();
@@ -47,9 +56,15 @@ impl Profile {
             targets: Vec::new(),
         };
         let webhook = self.settings.ids.webhook.webhook_id(uid("webhook"));
-        let subject = Subject { event: &event, data, webhook: &webhook, delivery: DeliveryId(uid("delivery")) };
-        let credentials = Credentials { secret: self.settings.secret.generate(&[0; 64]), ..Credentials::default() };
-        let key = SigningKey { id: "example-key-id".into(), private: credentials.secret.clone(), ..SigningKey::default() };
+        let subject =
+            Subject { event: &event, data, webhook: &webhook, delivery: DeliveryId(uid("delivery")) };
+        let credentials =
+            Credentials { secret: self.settings.secret.generate(&[0; 64]), ..Credentials::default() };
+        let key = SigningKey {
+            id: "example-key-id".into(),
+            private: credentials.secret.clone(),
+            ..SigningKey::default()
+        };
         let signing = Signing {
             now,
             uuid: uid("attempt"),

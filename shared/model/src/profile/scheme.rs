@@ -10,7 +10,8 @@ impl Profile {
     pub fn scheme(&self) -> Option<Scheme> {
         let [signer] = &self.signers[..] else { return None };
         let settings = Some(&signer.settings).filter(|settings| settings.claims.is_none())?;
-        let algorithms = [Algorithm::HmacSha1, Algorithm::HmacSha256, Algorithm::HmacSha512, Algorithm::Ed25519];
+        let algorithms =
+            [Algorithm::HmacSha1, Algorithm::HmacSha256, Algorithm::HmacSha512, Algorithm::Ed25519];
         let layout = Layout::parse(&settings.value, settings.separator.as_deref()).ok()?;
         let carrier = |slot: &Placeholder| {
             self.headers.iter().find(|(_, value)| value.only() == Some(slot)).map(|(name, _)| name.clone())
@@ -18,10 +19,13 @@ impl Profile {
         let part = |piece: &Piece| match piece {
             Piece::Text(text) => Some(Part::Text(text.clone())),
             Piece::Slot { placeholder, .. } if placeholder.is_plain(&Source::Body) => Some(Part::Body),
-            Piece::Slot { placeholder, .. } if placeholder.is_plain(&Source::Timestamp) => Some(Part::Timestamp),
+            Piece::Slot { placeholder, .. } if placeholder.is_plain(&Source::Timestamp) => {
+                Some(Part::Timestamp)
+            }
             Piece::Slot { placeholder, .. } => carrier(placeholder).map(Part::Header),
         };
-        let timestamp_header = match signer.text.placeholders().find(|slot| slot.is_plain(&Source::Timestamp)) {
+        let timestamp_header = match signer.text.placeholders().find(|slot| slot.is_plain(&Source::Timestamp))
+        {
             Some(slot) if !layout.has_timestamp() => Some(carrier(slot)?),
             _ => None,
         };

@@ -17,13 +17,19 @@ impl<'a> Values<'a> {
     /// One encoded signature for each secret or key that signs, the newest first.
     pub(super) fn signatures(&self, signer: &'a Signer) -> Vec<String> {
         let mode = self.handshake.map_or(HandshakeSignature::Valid, |handshake| handshake.settings.signature);
-        let Some(signing) = self.signing.filter(|_| mode != HandshakeSignature::None) else { return Vec::new() };
+        let Some(signing) = self.signing.filter(|_| mode != HandshakeSignature::None) else {
+            return Vec::new();
+        };
         let sign = |(key_id, key): (Option<&str>, &'a str)| {
             let text = signer.text.fill(|placeholder| self.signed_value(signer, placeholder, key));
             let token = signer.method.in_jwt().filter(|_| signer.settings.claims.is_some());
-            let (method, text) = token.map_or((signer.method, text.clone()), |(alg, method)| (method, jwt::signing_input(alg, key_id, &text)));
+            let (method, text) = token.map_or((signer.method, text.clone()), |(alg, method)| {
+                (method, jwt::signing_input(alg, key_id, &text))
+            });
             let signed = if mode == HandshakeSignature::Invalid { &format!("{text} ") } else { &text };
-            let signature = method.sign(key, signer.settings.key.into(), signed.as_bytes()).unwrap_or_else(|_| stand_in(method, signed));
+            let signature = method
+                .sign(key, signer.settings.key.into(), signed.as_bytes())
+                .unwrap_or_else(|_| stand_in(method, signed));
             match token {
                 Some(_) => format!("{text}.{}", Encoding::Base64Url.encode(&signature)),
                 None => Encoding::from(signer.settings.encoding).encode(&signature),
@@ -37,15 +43,23 @@ impl<'a> Values<'a> {
         if placeholder.source == Source::Secret && signer.method.key_type().is_none() {
             return placeholder.finish(Value::text(key), |_| Vec::new());
         }
-        let is_header = || self.profile.headers.iter().any(|(_, template)| template.only() == Some(placeholder));
+        let is_header =
+            || self.profile.headers.iter().any(|(_, template)| template.only() == Some(placeholder));
         match self.get(placeholder) {
-            Value::Text(text) if text.trim().len() < text.len() && is_header() => Value::text(text.trim().to_owned()),
+            Value::Text(text) if text.trim().len() < text.len() && is_header() => {
+                Value::text(text.trim().to_owned())
+            }
             value => value,
         }
     }
 
     /// The field that holds the signature is repeated for each one.
-    pub(super) fn signature_header(&self, signer: &'a Signer, signatures: &'a [String], is_masked: bool) -> String {
+    pub(super) fn signature_header(
+        &self,
+        signer: &'a Signer,
+        signatures: &'a [String],
+        is_masked: bool,
+    ) -> String {
         let mut fields = Vec::new();
         for field in &signer.fields {
             let count = if field.uses(&Source::Signature(None)) { signatures.len() } else { 1 };
@@ -62,13 +76,18 @@ impl<'a> Values<'a> {
 
     /// The three Standard Webhooks headers, if the webhook asks for them.
     pub(super) fn also_sign_headers(&self) -> Headers {
-        let Some(signing) = self.signing.filter(|signing| signing.also_sign && self.handshake.is_none() && self.profile.can_also_sign()) else {
+        let Some(signing) = self
+            .signing
+            .filter(|signing| signing.also_sign && self.handshake.is_none() && self.profile.can_also_sign())
+        else {
             return Vec::new();
         };
         let id = self.profile.settings.ids.event.event_id(self.subject.event.id.uid()).to_string();
         let timestamp = signing.now.seconds().to_string();
-        let request = Request { headers: &[("webhook-id", &id)], body: self.body.unwrap_or_default().as_bytes() };
-        let signature = also_sign_scheme().sign(&signing.credentials.secrets(signing.now), &request, &timestamp);
+        let request =
+            Request { headers: &[("webhook-id", &id)], body: self.body.unwrap_or_default().as_bytes() };
+        let signature =
+            also_sign_scheme().sign(&signing.credentials.secrets(signing.now), &request, &timestamp);
         let values = [id, timestamp, signature.expect("the request has the one header that is signed")];
         Profile::STANDARD_HEADERS.map(String::from).into_iter().zip(values).collect()
     }

@@ -105,7 +105,10 @@ impl Source {
         merge(&mut merged, &self.keys, &table_of(&Settings::default()), &[])?;
         let mut settings = Self::deserialize(merged)?;
         settings.default_user_agent &= !self.removes_user_agent();
-        let content_type = settings.headers.get_mut("Content-Type").filter(|kind| *kind == inherited.body_type.content_type());
+        let content_type = settings
+            .headers
+            .get_mut("Content-Type")
+            .filter(|kind| *kind == inherited.body_type.content_type());
         if let Some(kind) = content_type.filter(|_| self.header("content-type").is_none()) {
             *kind = settings.body_type.content_type().into();
         }
@@ -114,7 +117,10 @@ impl Source {
 
     /// What is probably a mistake in this file. `profile` is what it resolved to.
     pub fn warnings(&self, profile: &Profile) -> Vec<ProfileError> {
-        let accept = ProfileError::new(&["headers", "Accept"], "this header cannot be removed, so `Accept: */*` is sent");
+        let accept = ProfileError::new(
+            &["headers", "Accept"],
+            "this header cannot be removed, so `Accept: */*` is sent",
+        );
         let accept = (self.header("accept") == Some(&Value::Bool(false))).then_some(accept);
         profile.warnings().into_iter().chain(accept).map(|warning| self.locate(warning)).collect()
     }

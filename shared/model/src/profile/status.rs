@@ -52,9 +52,15 @@ impl TryFrom<Value> for Entry {
 
     fn try_from(value: Value) -> Result<Self, String> {
         let text = value.as_str().map_or_else(|| value.to_string(), |text| text.trim().to_lowercase());
-        match text.strip_suffix("xx").map_or_else(|| text.parse().map(Self::Code), |digit| digit.parse().map(Self::Class)) {
+        match text
+            .strip_suffix("xx")
+            .map_or_else(|| text.parse().map(Self::Code), |digit| digit.parse().map(Self::Class))
+        {
             Ok(entry @ (Self::Code(200..=599) | Self::Class(2..=5))) => Ok(entry),
-            _ => Err(format!("{} is not a status; write one from 200 to 599, or a class such as \"5xx\"", crate::text::quote(&text))),
+            _ => Err(format!(
+                "{} is not a status; write one from 200 to 599, or a class such as \"5xx\"",
+                crate::text::quote(&text)
+            )),
         }
     }
 }

@@ -25,14 +25,24 @@ impl<'a> Values<'a> {
             Some(Format::Time(style)) => Value::time(time, style),
             _ => Value::time(time, &default),
         };
-        let of_attempt = |value: &dyn Fn(&'a Signing<'a>) -> Value<'a>| self.signing.map_or(Value::Missing, value);
+        let of_attempt =
+            |value: &dyn Fn(&'a Signing<'a>) -> Value<'a>| self.signing.map_or(Value::Missing, value);
         let value = match &placeholder.source {
-            Source::Data(_) | Source::Attribute(_) => return placeholder.of_event(&event.attributes, self.subject.data, hmac),
-            Source::EventId => Value::text(self.profile.settings.ids.event.event_id(event.id.uid()).to_string()),
+            Source::Data(_) | Source::Attribute(_) => {
+                return placeholder.of_event(&event.attributes, self.subject.data, hmac);
+            }
+            Source::EventId => {
+                Value::text(self.profile.settings.ids.event.event_id(event.id.uid()).to_string())
+            }
             Source::EventUuid => Value::text(event.id.uid().uuid()),
             Source::EventType => Value::text(event.event_type.as_str()),
             Source::EventName => {
-                let name = self.profile.settings.events.get(&event.event_type).and_then(|entry| entry.name.as_deref());
+                let name = self
+                    .profile
+                    .settings
+                    .events
+                    .get(&event.event_type)
+                    .and_then(|entry| entry.name.as_deref());
                 Value::text(name.unwrap_or(event.event_type.as_str()))
             }
             Source::EventTime => time(event.time(), TimeStyle::Iso(3)),
@@ -40,24 +50,32 @@ impl<'a> Values<'a> {
             Source::DeliveryUuid => Value::text(self.subject.delivery.0.uuid()),
             Source::WebhookId => Value::text(self.subject.webhook.as_str()),
             Source::TenantId => Value::text(event.tenant.as_str()),
-            Source::Challenge => Value::text(hex::encode(Uid::derived(&[b"challenge", &event.id.uid().bytes()]).bytes())),
+            Source::Challenge => {
+                Value::text(hex::encode(Uid::derived(&[b"challenge", &event.id.uid().bytes()]).bytes()))
+            }
             Source::Body => self.body.map_or(Value::Missing, Value::text),
             Source::WebhookUrl => of_attempt(&|signing| Value::text(signing.url)),
-            Source::Timestamp => of_attempt(&|signing| time(signing.now, self.profile.settings.signature.timestamp.into())),
+            Source::Timestamp => {
+                of_attempt(&|signing| time(signing.now, self.profile.settings.signature.timestamp.into()))
+            }
             Source::AttemptNumber => of_attempt(&|signing| Value::number(signing.number)),
             Source::AttemptIndex => of_attempt(&|signing| Value::number(signing.number.saturating_sub(1))),
             Source::AttemptUuid => of_attempt(&|signing| Value::text(signing.uuid.uuid())),
-            Source::AttemptNonce => {
-                of_attempt(&|signing| Value::text(hex::encode(hookwright_signing::Digest::Sha256.of(&signing.uuid.bytes()))))
+            Source::AttemptNonce => of_attempt(&|signing| {
+                Value::text(hex::encode(hookwright_signing::Digest::Sha256.of(&signing.uuid.bytes())))
+            }),
+            Source::AttemptReason => of_attempt(&|signing| {
+                signing.previous_failure.map_or(Value::Missing, |kind| Value::text(kind.as_str()))
+            }),
+            Source::KeyId => {
+                of_attempt(&|signing| signing.keys.first().map_or(Value::Missing, |key| Value::text(&key.id)))
             }
-            Source::AttemptReason => {
-                of_attempt(&|signing| signing.previous_failure.map_or(Value::Missing, |kind| Value::text(kind.as_str())))
-            }
-            Source::KeyId => of_attempt(&|signing| signing.keys.first().map_or(Value::Missing, |key| Value::text(&key.id))),
             Source::Secret => of_attempt(&|signing| Value::text(&signing.credentials.secret)),
             Source::Signature(name) => {
                 let signer = self.profile.signers.iter().find(|signer| signer.name == *name);
-                signer.and_then(|signer| self.signatures(signer).into_iter().next()).map_or(Value::Missing, Value::text)
+                signer
+                    .and_then(|signer| self.signatures(signer).into_iter().next())
+                    .map_or(Value::Missing, Value::text)
             }
         };
         placeholder.finish(value, hmac)
@@ -65,13 +83,18 @@ impl<'a> Values<'a> {
 
     /// As [`Values::get`], for anything that is stored or shown.
     pub fn masked(&self, placeholder: &'a Placeholder) -> Value<'a> {
-        if placeholder.source == Source::Secret { Value::text(Credentials::MASK) } else { self.get(placeholder) }
+        if placeholder.source == Source::Secret {
+            Value::text(Credentials::MASK)
+        } else {
+            self.get(placeholder)
+        }
     }
 
     /// Uses the hash of the profile's signature if that is an HMAC, and otherwise SHA-256.
     fn hmac(&self, text: &[u8]) -> Vec<u8> {
         let signature = &self.profile.settings.signature;
-        let method = Option::<Method>::from(signature.algorithm).filter(|method| matches!(method, Method::HmacSha1 | Method::HmacSha512));
+        let method = Option::<Method>::from(signature.algorithm)
+            .filter(|method| matches!(method, Method::HmacSha1 | Method::HmacSha512));
         let secret = self.signing.map_or("", |signing| &signing.credentials.secret);
         method.unwrap_or(Method::HmacSha256).sign(secret, signature.key.into(), text).unwrap_or_default()
     }

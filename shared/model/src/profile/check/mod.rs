@@ -15,6 +15,8 @@ use crate::{EventType, Span, WebhookField, header, limits};
 const MAX_HANDSHAKES: usize = 4;
 /// This bounds the size of a body, since each value from the data can be as large as the data.
 const MAX_DATA_PLACEHOLDERS: usize = 64;
+/// This bounds the size of an attempt in the log, which stores each value that differs between attempts.
+const MAX_VARYING_PLACEHOLDERS: usize = 32;
 
 /// Fields that responses have gained since profiles could first give these names to the secret. Using one is only a
 /// warning, so that no accepted profile becomes invalid.
@@ -43,7 +45,8 @@ impl Profile {
         require((16..=64).contains(&secret.bytes), &["secret", "bytes"], "use 16 to 64")?;
         let plain = secret.prefix.len() <= 32 && secret.prefix.chars().all(|c| c.is_ascii_graphic());
         require(plain, &["secret", "prefix"], "use at most 32 printable ASCII characters")?;
-        let is_taken = WebhookField::is_response_field(&secret.field) && !NEWER_RESPONSE_FIELDS.contains(&secret.field.as_str());
+        let is_taken = WebhookField::is_response_field(&secret.field)
+            && !NEWER_RESPONSE_FIELDS.contains(&secret.field.as_str());
         let free = !secret.field.is_empty() && !is_taken;
         require(free, &["secret", "field"], "use a name that a webhook has for nothing else")?;
         require(secret.overlap <= limits::OVERLAP, &["secret", "overlap"], "use at most 30d")?;
@@ -60,24 +63,46 @@ impl Profile {
         let key = [table, &["body"]].concat();
         let from_data = body.placeholders().filter(|slot| matches!(slot.source, Source::Data(_))).count();
         require(from_data <= MAX_DATA_PLACEHOLDERS, &key, "use at most 64 values from the data")?;
+        let varying = body.placeholders().filter(|slot| slot.varies()).count();
+        require(
+            varying <= MAX_VARYING_PLACEHOLDERS,
+            &key,
+            "use at most 32 values that differ between attempts",
+        )?;
         if body.escaping != Escaping::Json {
             return Ok(());
         }
-        let (attributes, is_form) = (&self.settings.example_attributes, self.settings.body_type != BodyType::Json);
+        let (attributes, is_form) =
+            (&self.settings.example_attributes, self.settings.body_type != BodyType::Json);
         // It must be JSON when every optional value is present, and also when none is.
         for are_present in [true, false] {
             let filled = body.fill(|slot| match &slot.source {
                 Source::Data(path) if path.is_empty() && slot.formats.is_empty() => Value::Json("{}".into()),
-                Source::Data(_) | Source::Attribute(_) if !are_present && slot.is_optional() => Value::Missing,
-                Source::Data(_) | Source::Attribute(_) if slot.is_members() => Value::Members(r#""a":1"#.into()),
-                Source::Attribute(name) if attributes.contains_key(name) => slot.of_event(attributes, "", |_| Vec::new()),
+                Source::Data(_) | Source::Attribute(_) if !are_present && slot.is_optional() => {
+                    Value::Missing
+                }
+                Source::Data(_) | Source::Attribute(_) if slot.is_members() => {
+                    Value::Members(r#""a":1"#.into())
+                }
+                Source::Attribute(name) if attributes.contains_key(name) => {
+                    slot.of_event(attributes, "", |_| Vec::new())
+                }
                 _ => self.example_value(slot),
             });
             serde_json::from_str::<IgnoredAny>(&filled).map_err(|error| {
-                ProfileError::new(&key, format!("this is not JSON once it is filled in ({error}); check its quotes, commas and braces"))
+                ProfileError::new(
+                    &key,
+                    format!(
+                        "this is not JSON once it is filled in ({error}); check its quotes, commas and braces"
+                    ),
+                )
             })?;
             let is_object = filled.trim_start().starts_with('{') || body.only().is_some();
-            require(!is_form || is_object, &key, "a form is written as a JSON object, such as {\"id\":{data.id}}")?;
+            require(
+                !is_form || is_object,
+                &key,
+                "a form is written as a JSON object, such as {\"id\":{data.id}}",
+            )?;
         }
         Ok(())
     }
@@ -86,9 +111,14 @@ impl Profile {
         for (name, value) in &self.sample_of(&self.settings.test_event, "{}", 2, None).headers {
             header::check_value(value).map_err(|cause| ProfileError::new(&["headers", name], cause))?;
         }
-        let names = self.settings.events.iter().filter_map(|(event_type, entry)| Some((event_type, entry.name.as_ref()?)));
+        let names = self
+            .settings
+            .events
+            .iter()
+            .filter_map(|(event_type, entry)| Some((event_type, entry.name.as_ref()?)));
         for (event_type, name) in names {
-            header::check_value(name).map_err(|cause| ProfileError::new(&["events", event_type.as_str(), "name"], cause))?;
+            header::check_value(name)
+                .map_err(|cause| ProfileError::new(&["events", event_type.as_str(), "name"], cause))?;
         }
         Ok(())
     }
@@ -99,9 +129,17 @@ impl Profile {
             let (table, settings) = (["handshakes", &handshake.name], &handshake.settings);
             let is_named_well = handshake.name.len() <= 64 && handshake.name.parse::<EventType>().is_ok();
             require(is_named_well, &table, "name it with 1 to 64 letters, digits and `_`")?;
-            require(!settings.expect_status.is_empty(), &[table[0], table[1], "expect_status"], "list at least one status")?;
+            require(
+                !settings.expect_status.is_empty(),
+                &[table[0], table[1], "expect_status"],
+                "list at least one status",
+            )?;
             if !settings.body.is_empty() {
-                require(settings.method == HttpMethod::Post, &[table[0], table[1], "body"], "only a POST has a body; use `query`")?;
+                require(
+                    settings.method == HttpMethod::Post,
+                    &[table[0], table[1], "body"],
+                    "only a POST has a body; use `query`",
+                )?;
                 self.check_body_template(&table, &handshake.body)?;
             }
         }
@@ -111,14 +149,26 @@ impl Profile {
 
 /// Every retry schedule, with the table that sets it.
 fn schedules(settings: &Settings) -> impl Iterator<Item = (Table<'_>, Schedule)> {
-    let others = settings.retry.schedules.iter().map(|(name, schedule)| (Table(vec!["retry", "schedules", name]), schedule.clone()));
+    let others = settings
+        .retry
+        .schedules
+        .iter()
+        .map(|(name, schedule)| (Table(vec!["retry", "schedules", name]), schedule.clone()));
     std::iter::once((Table(vec!["retry"]), settings.retry.main_schedule())).chain(others)
 }
 
 fn check_schedule(table: &Table, schedule: &Schedule) -> Result<(), ProfileError> {
     let require = |holds: bool, key, advice| if holds { Ok(()) } else { Err(table.error(&[key], advice)) };
-    require(table.0.len() == 1 || !schedule.on.is_empty(), "on", "list the statuses that this schedule is for")?;
-    require(schedule.delays.len() <= limits::RETRIES, "delays", "use at most 100 delays; `repeat_last` gives more retries")?;
+    require(
+        table.0.len() == 1 || !schedule.on.is_empty(),
+        "on",
+        "list the statuses that this schedule is for",
+    )?;
+    require(
+        schedule.delays.len() <= limits::RETRIES,
+        "delays",
+        "use at most 100 delays; `repeat_last` gives more retries",
+    )?;
     require(schedule.max_attempts != Some(0), "max_attempts", "use 1 or more")?;
     if schedule.repeat_last {
         require(!schedule.delays.is_empty(), "repeat_last", "there is no delay to repeat; add `delays`")?;

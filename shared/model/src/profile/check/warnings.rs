@@ -11,11 +11,14 @@ impl Profile {
         for (table, schedule) in super::schedules(settings) {
             let attempts = schedule.waits().count() + 1;
             if schedule.max_attempts.is_some_and(|max| max > attempts) {
-                let message = format!("the delays end after {attempts} attempts, so no more are made; to reach max_attempts, add delays or set `repeat_last = true`");
+                let message = format!(
+                    "the delays end after {attempts} attempts, so no more are made; to reach max_attempts, add delays or set `repeat_last = true`"
+                );
                 warnings.push(table.error(&["max_attempts"], message));
             }
         }
-        if let Some((name, kind)) = settings.headers.iter().find(|(name, _)| name.eq_ignore_ascii_case("content-type"))
+        if let Some((name, kind)) =
+            settings.headers.iter().find(|(name, _)| name.eq_ignore_ascii_case("content-type"))
             && settings.body_type == BodyType::Json
             && kind.to_lowercase().contains("form")
         {
@@ -23,7 +26,10 @@ impl Profile {
             warnings.push(ProfileError::new(&["headers", name], message));
         }
         if !self.body.placeholders().any(|slot| matches!(slot.source, Source::Data(_))) {
-            warnings.push(ProfileError::new(&["body"], "it has no {data} and no part of it, so receivers never get the event's data"));
+            warnings.push(ProfileError::new(
+                &["body"],
+                "it has no {data} and no part of it, so receivers never get the event's data",
+            ));
         }
         if WebhookField::is_response_field(&settings.secret.field) {
             let message = "a webhook's response has another field with this name, which the secret hides; use another name";
@@ -31,8 +37,13 @@ impl Profile {
         }
         let headers = self.headers.iter().map(|(name, template)| (vec!["headers", name], template));
         for (key, template) in headers.chain([(vec!["body"], &self.body)]) {
-            for slot in template.placeholders().filter(|slot| matches!(&slot.source, Source::Attribute(name) if name.contains(':'))) {
-                let message = format!("what follows the colon in {slot} is not a format, so it is read as part of the attribute's name");
+            for slot in template
+                .placeholders()
+                .filter(|slot| matches!(&slot.source, Source::Attribute(name) if name.contains(':')))
+            {
+                let message = format!(
+                    "what follows the colon in {slot} is not a format that works here, so it is read as part of the attribute's name"
+                );
                 warnings.push(ProfileError::new(&key, message));
             }
         }

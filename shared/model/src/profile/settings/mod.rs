@@ -13,8 +13,8 @@ pub use handshake::{HandshakeSettings, HandshakeSignature, HttpMethod};
 pub use retry::{Disable, Retry, Schedule};
 pub use signature::{Algorithm, Encoding, Signature, WhichSecret};
 
-use super::Statuses;
 use super::template::Escaping;
+use super::{Profile, Statuses};
 use crate::{Attributes, EventType, IdFormat, Ordering, Span, limits};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -112,17 +112,24 @@ impl BodyType {
 }
 
 impl Settings {
-    /// Whether it sets a key that a release which knows only format 1 would ignore. Such a release already refuses
-    /// placeholders and algorithms that it does not know.
+    /// Whether a release that knows only format 1 would misread it, as by ignoring a key. Such a release already
+    /// refuses placeholders and algorithms that it does not know.
     pub fn needs_format_2(&self) -> bool {
         let (new, signature, retry) = (Self::default(), &self.signature, &self.retry);
-        let has_new_retry_rules = retry.repeat_last || retry.on.is_some() || !retry.except.is_empty() || !retry.schedules.is_empty();
+        let has_new_retry_rules = retry.repeat_last
+            || retry.on.is_some()
+            || !retry.except.is_empty()
+            || !retry.schedules.is_empty();
         (self.body_type, &self.success, self.default_user_agent) != (new.body_type, &new.success, true)
-            || !(self.retry_headers.is_empty() && self.signatures.is_empty() && self.handshakes.is_empty() && self.disable.on.is_empty())
+            || !(self.retry_headers.is_empty()
+                && self.signatures.is_empty()
+                && self.handshakes.is_empty()
+                && self.disable.on.is_empty())
             || signature.claims.is_some()
             || signature.public_key.is_some()
             || signature.secret != new.signature.secret
             || has_new_retry_rules
+            || Profile::new(self.clone()).is_ok_and(|profile| profile.formats_attributes())
     }
 }
 

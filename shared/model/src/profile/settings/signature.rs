@@ -120,7 +120,8 @@ pub enum PublicKeyFormat {
 impl Signature {
     /// Writes a public key in the form that this contract publishes it in.
     pub fn show_public_key(&self, key: &PublicKey) -> String {
-        let default = if key.key_type() == KeyType::Ed25519 { PublicKeyFormat::Whpk } else { PublicKeyFormat::Pem };
+        let default =
+            if key.key_type() == KeyType::Ed25519 { PublicKeyFormat::Whpk } else { PublicKeyFormat::Pem };
         let base64 = |bytes: &[u8]| signing::Encoding::Base64.encode(bytes);
         match self.public_key.unwrap_or(default) {
             PublicKeyFormat::Whpk => format!("whpk_{}", base64(key.as_bytes())),

@@ -71,11 +71,17 @@ impl Format {
             return transform(Transform::Map(entries.ok_or("write it like map=a>b,*>c")?), None);
         }
         if is_time && text.contains('%') {
-            Time::EPOCH.format(text).map_err(|cause| format!("{} is not a time pattern: {cause}", quote(text)))?;
+            Time::EPOCH
+                .format(text)
+                .map_err(|cause| format!("{} is not a time pattern: {cause}", quote(text)))?;
             return Ok((Self::Time(TimeStyle::Pattern(text.into())), None));
         }
         let others = ["omit", "default=", "first=", "decode=", "map=", "except="];
-        Err(format!("unknown format {}; {}", quote(first), suggest(first, NAMES.iter().map(|(name, _)| *name).chain(others))))
+        Err(format!(
+            "unknown format {}; {}",
+            quote(first),
+            suggest(first, NAMES.iter().map(|(name, _)| *name).chain(others))
+        ))
     }
 
     /// Whether it produces raw bytes, which must be encoded before they can be written.
@@ -94,7 +100,9 @@ impl TimeStyle {
             Self::UnixSeconds => time.seconds().to_string(),
             Self::UnixMillis => time.millis().to_string(),
             Self::Iso(0) => time.format("%Y-%m-%dT%H:%M:%SZ").unwrap_or_default(),
-            Self::Iso(decimals) => time.format(&format!("%Y-%m-%dT%H:%M:%S%.{decimals}fZ")).unwrap_or_default(),
+            Self::Iso(decimals) => {
+                time.format(&format!("%Y-%m-%dT%H:%M:%S%.{decimals}fZ")).unwrap_or_default()
+            }
             Self::Pattern(pattern) => time.format(pattern).unwrap_or_default(),
         }
     }

@@ -38,15 +38,21 @@ impl Template {
         let (mut pieces, mut quoted) = (Vec::new(), false);
         while !rest.is_empty() {
             let opens = |at: &usize| rest[at + 1..].starts_with(|c: char| c.is_ascii_alphabetic());
-            let (text, tail) = rest.split_at(rest.match_indices('{').map(|(at, _)| at).find(opens).unwrap_or(rest.len()));
+            let (text, tail) =
+                rest.split_at(rest.match_indices('{').map(|(at, _)| at).find(opens).unwrap_or(rest.len()));
             if !text.is_empty() {
                 quoted = escaping == Escaping::Json && ends_in_string(text, quoted)?;
                 pieces.push(Piece::Text(text.to_owned()));
             }
             let Some(tail) = tail.strip_prefix('{') else { break };
-            let (written, after) = tail.split_once('}').ok_or_else(|| format!("{} lacks its closing `}}`", quote(rest)))?;
+            let (written, after) =
+                tail.split_once('}').ok_or_else(|| format!("{} lacks its closing `}}`", quote(rest)))?;
             let placeholder = Placeholder::parse(written, place)?;
-            check_position(&placeholder, escaping == Escaping::Json && !quoted, quoted, text)?;
+            let placeholder =
+                match check_position(&placeholder, escaping == Escaping::Json && !quoted, quoted, text) {
+                    Ok(()) => placeholder,
+                    Err(cause) => Placeholder::whole_attribute(written).ok_or(cause)?,
+                };
             pieces.push(Piece::Slot { placeholder, quoted });
             rest = after;
         }
@@ -74,7 +80,8 @@ impl Template {
             is_text(self.pieces[..at].last(), |text| text.ends_with([':', ',', '[', '{']))
                 && is_text(self.pieces.get(at + 1), |text| text.starts_with([',', ']', '}']))
         };
-        let is_fragment = |(at, piece)| matches!(piece, &Piece::Slot { quoted: false, .. }) && !is_whole_value(at);
+        let is_fragment =
+            |(at, piece)| matches!(piece, &Piece::Slot { quoted: false, .. }) && !is_whole_value(at);
         self.escaping == Escaping::Json && self.pieces.iter().enumerate().any(is_fragment)
     }
 
@@ -85,13 +92,20 @@ impl Template {
 }
 
 /// `before` is the text in front of the placeholder.
-fn check_position(placeholder: &Placeholder, is_json_value: bool, quoted: bool, before: &str) -> Result<(), String> {
+fn check_position(
+    placeholder: &Placeholder,
+    is_json_value: bool,
+    quoted: bool,
+    before: &str,
+) -> Result<(), String> {
     let follows = |ends: &[char]| is_json_value && before.trim_end().ends_with(ends);
     if quoted && placeholder.is_plain(&Source::Data(Vec::new())) {
         return Err("{data} is JSON already; remove the quotes around it, or write {data:string}".into());
     }
     if placeholder.is_members() && !follows(&['{', ',']) {
-        return Err(format!("{placeholder} must stand where the members of a JSON object do, after `{{` or `,`"));
+        return Err(format!(
+            "{placeholder} must stand where the members of a JSON object do, after `{{` or `,`"
+        ));
     }
     if placeholder.if_missing == IfMissing::Omit && !placeholder.is_members() && !follows(&[':', '[', ',']) {
         return Err(format!("{placeholder} must be a whole JSON value, without quotes; elsewhere, use `?`"));

@@ -6,6 +6,9 @@ use hookwright_signing::{Encoding, Transform};
 
 use super::{Format, Place, Source};
 
+/// Each encoding can double the length of a value.
+const MAX_FORMATS: usize = 6;
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Placeholder {
     pub source: Source,
@@ -35,21 +38,30 @@ impl fmt::Display for Placeholder {
 
 impl Placeholder {
     pub(super) fn parse(written: &str, place: Place) -> Result<Self, String> {
-        let placeholder = match (Self::with_formats(written, place), written.strip_prefix("attributes.")) {
-            // An attribute's name can contain a colon.
-            (Err(_), Some(name)) if !name.is_empty() => Self::plain(Source::Attribute(name.into()), written),
-            (parsed, _) => parsed?,
-        };
-        let is_whole = matches!(&placeholder.source, Source::Data(path) if path.is_empty()) || placeholder.source == Source::Body;
-        let is_digested = placeholder.formats.iter().any(|format| format.is_digest() || *format == Format::Transform(Transform::Crc32));
+        let placeholder = Self::with_formats(written, place)
+            .or_else(|cause| Self::whole_attribute(written).ok_or(cause))?;
+        let is_whole = matches!(&placeholder.source, Source::Data(path) if path.is_empty())
+            || placeholder.source == Source::Body;
+        let is_digested = placeholder
+            .formats
+            .iter()
+            .any(|format| format.is_digest() || *format == Format::Transform(Transform::Crc32));
         let advice = match place {
-            Place::Header | Place::SignatureValue | Place::Handshake if is_whole && !is_digested => {
-                Some("it is too large for a header; use a digest such as {body:sha256}, or a part such as {data.id}")
+            Place::Header | Place::SignatureValue | Place::Handshake if is_whole && !is_digested => Some(
+                "it is too large for a header; use a digest such as {body:sha256}, or a part such as {data.id}",
+            ),
+            Place::SignedText if placeholder.is_plain(&Source::Data(Vec::new())) => {
+                Some("it belongs in `body`; sign {body}")
             }
-            Place::SignedText if placeholder.is_plain(&Source::Data(Vec::new())) => Some("it belongs in `body`; sign {body}"),
             _ => placeholder.source.misplaced(place),
         };
         advice.map_or(Ok(placeholder), |advice| Err(format!("{{{written}}} cannot be used here: {advice}")))
+    }
+
+    /// An attribute's name can contain a colon. So text that does not work as formats is read as part of the name.
+    pub(super) fn whole_attribute(written: &str) -> Option<Self> {
+        let name = written.strip_prefix("attributes.").filter(|name| !name.is_empty())?;
+        Some(Self::plain(Source::Attribute(name.into()), written))
     }
 
     fn plain(source: Source, written: &str) -> Self {
@@ -57,12 +69,17 @@ impl Placeholder {
     }
 
     fn with_formats(written: &str, place: Place) -> Result<Self, String> {
-        let (name, mut rest) = written.split_once(':').map_or((written, None), |(name, rest)| (name, Some(rest)));
-        let mut placeholder = Self::plain(Source::parse(name.strip_suffix('?').unwrap_or(name), place)?, written);
+        let (name, mut rest) =
+            written.split_once(':').map_or((written, None), |(name, rest)| (name, Some(rest)));
+        let mut placeholder =
+            Self::plain(Source::parse(name.strip_suffix('?').unwrap_or(name), place)?, written);
         if name.ends_with('?') {
             placeholder.if_missing = IfMissing::Empty;
         }
         while let Some(text) = rest {
+            if placeholder.formats.len() >= MAX_FORMATS {
+                return Err(format!("in {{{written:.80}}}, use at most {MAX_FORMATS} formats"));
+            }
             rest = placeholder.add_format(text).map_err(|cause| format!("in {{{written:.80}}}, {cause}"))?;
         }
         placeholder.encode_digest();
@@ -90,11 +107,14 @@ impl Placeholder {
             (None, _) => {}
         }
         let is_time = matches!(self.source, Source::Timestamp | Source::EventTime) && self.formats.is_empty();
-        let is_json = matches!(self.source, Source::Data(_) | Source::Attribute(_)) && self.formats.is_empty();
+        let is_json =
+            matches!(self.source, Source::Data(_) | Source::Attribute(_)) && self.formats.is_empty();
         let (format, rest) = Format::parse(text, is_time)?;
         match format {
             Format::Time(_) if !is_time => return Err("a time format must come right after a time".into()),
-            Format::Members(_) if !is_json => return Err("`members` must come right after data or an attribute".into()),
+            Format::Members(_) if !is_json => {
+                return Err("`members` must come right after data or an attribute".into());
+            }
             Format::Transform(Transform::Encode(_)) => {}
             _ => self.encode_digest(),
         }

@@ -77,20 +77,31 @@ impl Source {
         match name.split_once('.').filter(|(_, rest)| !rest.is_empty()) {
             Some(("attributes", attribute)) => Ok(Self::Attribute(attribute.into())),
             Some(("signature", signature)) => Ok(Self::Signature(Some(signature.into()))),
-            Some(("data", path)) if path.split('.').all(|key| !key.is_empty() && !key.contains(['[', '{'])) => {
+            Some(("data", path))
+                if path.split('.').all(|key| !key.is_empty() && !key.contains(['[', '{'])) =>
+            {
                 Ok(Self::Data(path.split('.').map(Into::into).collect()))
             }
             Some(("data", _)) => Err(format!("{} is not a path; write it like data.lines.0.id", quote(name))),
-            _ => Err(format!("unknown placeholder {}; {}", quote(&format!("{{{name}}}")), suggestion(name, place))),
+            _ => Err(format!(
+                "unknown placeholder {}; {}",
+                quote(&format!("{{{name}}}")),
+                suggestion(name, place)
+            )),
         }
     }
 
     /// Explains why it cannot be used in this place, if it cannot.
     pub(super) fn misplaced(&self, place: Place) -> Option<&'static str> {
         match (self, place) {
-            (Self::Body, Place::Body | Place::HandshakeBody) => Some("a body cannot contain itself; the payload is {data}"),
-            (Self::Signature(_), Place::SignedText) => Some("a signature cannot sign itself or another signature"),
-            (Self::Signature(_), Place::Header | Place::Handshake) | (Self::Signature(Some(_)), Place::SignatureValue) => {
+            (Self::Body, Place::Body | Place::HandshakeBody) => {
+                Some("a body cannot contain itself; the payload is {data}")
+            }
+            (Self::Signature(_), Place::SignedText) => {
+                Some("a signature cannot sign itself or another signature")
+            }
+            (Self::Signature(_), Place::Header | Place::Handshake)
+            | (Self::Signature(Some(_)), Place::SignatureValue) => {
                 Some("to send a signature in a header, name that header in the signature's `header`")
             }
             (Self::Challenge, Place::Handshake | Place::HandshakeBody) => None,
@@ -104,7 +115,17 @@ impl Source {
         use Source::*;
         matches!(
             self,
-            WebhookUrl | Timestamp | AttemptNumber | AttemptIndex | AttemptUuid | AttemptNonce | AttemptReason | Body | Signature(_) | KeyId | Secret
+            WebhookUrl
+                | Timestamp
+                | AttemptNumber
+                | AttemptIndex
+                | AttemptUuid
+                | AttemptNonce
+                | AttemptReason
+                | Body
+                | Signature(_)
+                | KeyId
+                | Secret
         )
     }
 }

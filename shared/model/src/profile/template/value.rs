@@ -48,9 +48,16 @@ impl<'a> Value<'a> {
 
 impl Placeholder {
     /// The value of a placeholder whose source is the event's data or an attribute, with its formats applied.
-    pub fn of_event<'a>(&'a self, attributes: &'a Attributes, data: &'a str, hmac: impl Fn(&[u8]) -> Vec<u8>) -> Value<'a> {
+    pub fn of_event<'a>(
+        &'a self,
+        attributes: &'a Attributes,
+        data: &'a str,
+        hmac: impl Fn(&[u8]) -> Vec<u8>,
+    ) -> Value<'a> {
         let attribute = |name: &str| {
-            attributes.get(name).map(|value| value.as_str().map_or_else(|| Value::Json(value.to_string().into()), Value::text))
+            attributes.get(name).map(|value| {
+                value.as_str().map_or_else(|| Value::Json(value.to_string().into()), Value::text)
+            })
         };
         if let Some(value) = self.literal_attribute().and_then(attribute) {
             return value;
@@ -67,7 +74,8 @@ impl Placeholder {
     pub fn finish<'a>(&'a self, value: Value<'a>, hmac: impl Fn(&[u8]) -> Vec<u8>) -> Value<'a> {
         let value = match (value, &self.if_missing) {
             (Value::Missing, IfMissing::Default(text)) => {
-                let is_json = serde_json::from_str(text).is_ok_and(|json: serde_json::Value| json.is_number() || json.is_boolean());
+                let is_json = serde_json::from_str(text)
+                    .is_ok_and(|json: serde_json::Value| json.is_number() || json.is_boolean());
                 return if is_json { Value::Json(text.trim().into()) } else { Value::text(text) };
             }
             (Value::Missing, _) => return Value::Missing,
@@ -85,7 +93,11 @@ impl Placeholder {
             Format::Time(_) | Format::String | Format::Members(_) => bytes,
         });
         let text = String::from_utf8_lossy(&bytes).into_owned().into();
-        if steps.last() == Some(&Format::Transform(Transform::Crc32)) { Value::Json(text) } else { Value::Text(text) }
+        if steps.last() == Some(&Format::Transform(Transform::Crc32)) {
+            Value::Json(text)
+        } else {
+            Value::Text(text)
+        }
     }
 }
 
@@ -94,5 +106,9 @@ fn members(value: &Value, except: &[String]) -> Value<'static> {
     let Value::Json(json) = value else { return Value::Missing };
     let Some(members) = Json::new(json).members() else { return Value::Missing };
     let kept = members.filter(|(name, _)| !except.iter().any(|excepted| *excepted == name.decode()));
-    Value::Members(kept.map(|(name, value)| format!("{}:{}", name.as_str(), value.as_str())).collect::<Vec<_>>().join(","))
+    Value::Members(
+        kept.map(|(name, value)| format!("{}:{}", name.as_str(), value.as_str()))
+            .collect::<Vec<_>>()
+            .join(","),
+    )
 }

@@ -26,7 +26,8 @@ impl Template {
         for piece in &self.pieces {
             match piece {
                 Piece::Text(text) => {
-                    let after_comma = text.trim_start().strip_prefix(',').filter(|_| std::mem::take(&mut skips_comma));
+                    let after_comma =
+                        text.trim_start().strip_prefix(',').filter(|_| std::mem::take(&mut skips_comma));
                     output.push_str(after_comma.unwrap_or(text));
                     skips_comma = false;
                 }
@@ -49,16 +50,26 @@ impl Template {
         match (self.escaping, value, quoted) {
             (Escaping::None, value, _) => value.into_text(),
             (Escaping::Xml, value, _) => {
-                let entities = [('&', "&amp;"), ('<', "&lt;"), ('>', "&gt;"), ('"', "&quot;"), ('\'', "&apos;")];
-                entities.iter().fold(value.into_text().into_owned(), |text, (from, to)| text.replace(*from, to)).into()
+                let entities =
+                    [('&', "&amp;"), ('<', "&lt;"), ('>', "&gt;"), ('"', "&quot;"), ('\'', "&apos;")];
+                entities
+                    .iter()
+                    .fold(value.into_text().into_owned(), |text, (from, to)| text.replace(*from, to))
+                    .into()
             }
-            (Escaping::Json, Value::Missing, false) if placeholder.if_missing == IfMissing::Omit || placeholder.is_members() => "".into(),
+            (Escaping::Json, Value::Missing, false)
+                if placeholder.if_missing == IfMissing::Omit || placeholder.is_members() =>
+            {
+                "".into()
+            }
             (Escaping::Json, Value::Missing, false) => "null".into(),
             (Escaping::Json, Value::Json(json), false) => json,
             (Escaping::Json, Value::Members(members), false) => members.into(),
             (Escaping::Json, Value::Text(text), false) => string(&text).into(),
             // A string from the data keeps the escapes that it was published with.
-            (Escaping::Json, Value::Json(json), true) if json.starts_with('"') => json[1..json.len() - 1].to_owned().into(),
+            (Escaping::Json, Value::Json(json), true) if json.starts_with('"') => {
+                json[1..json.len() - 1].to_owned().into()
+            }
             (Escaping::Json, value, true) => {
                 let json = string(&value.into_text());
                 json[1..json.len() - 1].to_owned().into()
@@ -75,7 +86,8 @@ fn remove_member(output: &mut String) -> bool {
         let opening = name.rmatch_indices('"').map(|(at, _)| at).find(|at| !name[..*at].ends_with('\\'));
         kept = name[..opening.unwrap_or(0)].trim_end();
     }
-    let (length, is_first) = kept.strip_suffix(',').map_or((kept.len(), true), |before| (before.len(), false));
+    let (length, is_first) =
+        kept.strip_suffix(',').map_or((kept.len(), true), |before| (before.len(), false));
     output.truncate(length);
     is_first
 }
