@@ -8,6 +8,7 @@ mod output;
 mod receiver;
 mod rows;
 mod server;
+mod verification;
 
 use std::process::ExitCode;
 
@@ -20,6 +21,9 @@ pub fn main() -> ExitCode {
     match runtime.map_err(Into::into).and_then(|runtime| runtime.block_on(cli.run())) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
+            if let Some(usage) = error.downcast_ref() {
+                return report_usage(usage);
+            }
             output::print_error(&format!("{error:#}"));
             error.downcast_ref::<client::Failure>().map_or(ExitCode::FAILURE, client::Failure::exit_code)
         }

@@ -13,6 +13,7 @@ use serde_json::Value;
 
 const GOOD: Style = AnsiColor::Green.on_default();
 const BAD: Style = AnsiColor::Red.on_default().bold();
+const WARNING: Style = AnsiColor::Yellow.on_default().bold();
 const STRONG: Style = Style::new().bold();
 
 /// A placeholder for ESC in our own styles until a line is printed. It is random, so untrusted text cannot contain
@@ -59,6 +60,10 @@ pub fn print_note(line: impl Display) {
 
 pub fn print_error(cause: &str) {
     print_note(format!("{} {}", bad("error:"), escape_lines(cause)));
+}
+
+pub fn print_warning(cause: &str) {
+    print_note(format!("{} {}", styled(WARNING, "warning:"), escape_lines(cause)));
 }
 
 /// Escapes untrusted text but keeps its line breaks.

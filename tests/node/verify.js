@@ -24,5 +24,5 @@ const libraries = {
 const [library, file] = process.argv.slice(2);
 const verify = libraries[library] ?? (await import(library)).verify;
 const requests = JSON.parse(readFileSync(file, "utf8"));
-const verdicts = requests.map(({ secret, headers, body }) => verify(secret, headers, Buffer.from(body)));
+const verdicts = requests.map(({ secret, headers, body, more = [] }) => verify(secret, headers, Buffer.from(body), ...more));
 console.log(JSON.stringify(await Promise.all(verdicts)));

@@ -7,4 +7,5 @@ from pathlib import Path
 
 verify = runpy.run_path(sys.argv[1])["verify"]
 requests = json.loads(Path(sys.argv[2]).read_text(encoding="utf-8"))
-print(json.dumps([verify(one["secret"], one["headers"], one["body"].encode()) for one in requests]))
+verdicts = [verify(one["secret"], one["headers"], one["body"].encode(), *one.get("more", [])) for one in requests]
+print(json.dumps(verdicts))

@@ -16,7 +16,7 @@ pub fn tool(path: &str) -> PathBuf {
     PathBuf::from(provided("TOOLS")).join(path)
 }
 
-fn case(request: &Received, secret: &Value) -> Value {
+pub fn case(request: &Received, secret: &Value) -> Value {
     let headers: Value =
         request.headers.keys().map(|name| (name.as_str(), request.header(name.as_str()))).collect();
     json!({"secret": secret, "headers": headers, "body": request.body})
@@ -31,7 +31,7 @@ fn tampered(case: &Value) -> Value {
 }
 
 /// `checker` is a library's name, or a file of generated code.
-async fn verdicts(checker: &str, cases: &[Value]) -> Vec<bool> {
+pub async fn verdicts(checker: &str, cases: &[Value]) -> Vec<bool> {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, json!(cases).to_string()).unwrap();
     let (program, script) = match checker.ends_with(".py") {

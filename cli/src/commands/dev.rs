@@ -20,6 +20,7 @@ use crate::client::{Client, Connection};
 use crate::output::{bad, cell, good, print_line, strong};
 use crate::receiver::{ReceivedRequest, now, receive};
 use crate::server::{DEFAULT_ADDRESS, Options, Server, Signals, bind};
+use crate::verification::Verification;
 
 const TENANT: &str = "acme";
 const EVENT: &str = r#"{"tenant_id":"acme","type":"invoice.paid","data":{"id":"in_1042","amount":12900}}"#;
@@ -49,7 +50,9 @@ struct SampleReceiver {
 impl SampleReceiver {
     fn respond(&self, received: &ReceivedRequest) -> (StatusCode, String) {
         let body = printable(&String::from_utf8_lossy(&received.body));
-        if let Err(rejection) = received.verify(&self.profile, &self.secret, Some(now())) {
+        if let Err(rejection) =
+            Verification::with_secret(&self.secret).verify(&self.profile, received, Some(now()))
+        {
             print_line(format!("  {}  {rejection}", bad("✗ 401 refused")));
             return (StatusCode::UNAUTHORIZED, rejection.to_string());
         }

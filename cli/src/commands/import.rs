@@ -108,6 +108,8 @@ pub async fn webhooks(
 ) -> Result<()> {
     // Each tenant's webhooks from before this run that no row has matched yet.
     let mut unmatched: HashMap<Option<String>, Vec<Value>> = HashMap::new();
+    // The name of the secret's field, by tenant and by the webhook's own profile.
+    let mut secret_fields = HashMap::new();
     let mut seen = std::collections::HashSet::new();
     each_row(file, &webhook_columns(), format, async |mut row| {
         let tenant = row
@@ -135,17 +137,45 @@ pub async fn webhooks(
                 json!({"outcome": "there already and left alone", "id": known.swap_remove(position)["id"]}),
             );
         }
-        let webhook = client.call(Method::POST, &format!("/webhooks?dry_run={dry_run}"), &row).await?;
+        let webhook = client.call(Method::POST, &format!("/webhooks?dry_run={dry_run}&handshake=false"), &row).await?;
         Ok(match (dry_run, row["secret"].is_null()) {
             (true, _) => json!({"outcome": "would be created"}),
             (false, false) => json!({"outcome": "created", "id": webhook["id"]}),
             (false, true) => {
-                let secret = webhook.as_object().and_then(|fields| fields.values().next_back());
+                let key = (cell(&webhook["tenant_id"]), cell(&webhook["profile"]));
+                if !secret_fields.contains_key(&key) {
+                    secret_fields.insert(key.clone(), secret_field(&client, &webhook).await);
+                }
+                let secret = &webhook[secret_fields[&key].as_str()];
                 json!({"outcome": "created", "id": webhook["id"], "secret": secret})
             }
         })
     })
     .await
+}
+
+/// The name that the new webhook's profile gives to its secret.
+async fn secret_field(client: &Client, webhook: &Value) -> String {
+    let from_profile = async {
+        let profile = match webhook["profile"].as_str() {
+            Some(name) => name.into(),
+            None => {
+                let tenant = format!("/tenants/{}", percent_encode(webhook["tenant_id"].as_str()?));
+                cell(&client.get(&tenant).await.ok()?["profile"])
+            }
+        };
+        let profile = client.get(&format!("/profiles/{}", percent_encode(&profile))).await.ok()?;
+        profile["resolved"]["secret"]["field"].as_str().map(String::from)
+    };
+    // A tenant's key cannot read profiles. The secret is then the field that webhooks do not otherwise have.
+    let is_known = |name: &str| WEBHOOK_FIELDS.iter().any(|field| field.name == name);
+    let unknown = webhook
+        .as_object()
+        .and_then(|fields| fields.iter().find(|(name, value)| value.is_string() && !is_known(name)));
+    match unknown {
+        Some((name, _)) if webhook["secret"].is_null() => from_profile.await.unwrap_or_else(|| name.clone()),
+        _ => "secret".into(),
+    }
 }
 
 /// The value that distinguishes a row or a webhook from the tenant's other webhooks.

@@ -6,6 +6,8 @@ use std::time::Duration;
 
 use anyhow::Result;
 use axum::http::StatusCode;
+use axum::response::{AppendHeaders, IntoResponse, Response};
+use hookwright_model::profile::HandshakeReply;
 use hookwright_model::text::printable;
 use hookwright_model::{Profile, Span};
 use reqwest::{Method, RequestBuilder};
@@ -16,20 +18,23 @@ use crate::client::{Client, Connection, Failure, http, webhook_path};
 use crate::output::{Format, bad, cell, escape_lines, good, print_error, print_line, print_note, strong};
 use crate::receiver::{ReceivedRequest, now, receive};
 use crate::server::bind;
+use crate::verification::Verification;
 
 /// Receive webhooks during development, and print and verify each request
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   hookwright listen --secret whsec_…
   hookwright listen --profile github --secret … --fail 2 --delay 3s
-  hookwright listen --inbox wh_… --forward http://localhost:3000/webhooks --url … --key …")]
+  hookwright listen --profile ours.toml --public-key public.pem
+  hookwright listen --inbox wh_… --forward http://localhost:3000/webhooks --url … --key …
+
+Without --secret or --public-key, nothing is verified. The profile's handshakes get the response that they expect.")]
 pub struct Listen {
     /// The address to listen on
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:9000")]
     listen: String,
-    /// The webhook's secret, or its public key; without one, nothing is verified
-    #[arg(long)]
-    secret: Option<String>,
+    #[command(flatten)]
+    verification: Verification,
     /// The profile to verify against: a name or a file
     #[arg(long, default_value = "standard")]
     profile: String,
@@ -64,7 +69,11 @@ struct Receiver {
 }
 
 impl Listen {
-    pub async fn run(self) -> Result<()> {
+    pub async fn run(mut self) -> Result<()> {
+        let verification = &mut self.verification;
+        verification.read_key_file()?;
+        verification.webhook_id = verification.webhook_id.take().or_else(|| self.inbox.clone());
+        verification.tenant_id = verification.tenant_id.take().or_else(|| self.tenant.clone());
         let profile = find(&self.profile, &self.connection).await?;
         let receiver = Arc::new(Receiver { command: self, profile, seen: AtomicU64::new(0) });
         if let Some(webhook) = &receiver.command.inbox {
@@ -74,7 +83,12 @@ impl Listen {
         print_note(format!("Receiving on http://{}", listener.local_addr()?));
         let handler = move |received| {
             let receiver = receiver.clone();
-            async move { receiver.respond(&received).await }
+            async move {
+                match receiver.command.verification.reply_to_handshake(&receiver.profile, &received, now()) {
+                    Some(reply) => receiver.respond_to_handshake(received, reply),
+                    None => receiver.respond(&received).await.into_response(),
+                }
+            }
         };
         Ok(receive(listener, handler).await?)
     }
@@ -114,13 +128,15 @@ impl Receiver {
         for item in page["data"].as_array().into_iter().flatten() {
             let received = ReceivedRequest {
                 line: cell(&item["id"]),
+                // An inbox has no URL, so a profile that signs the URL signs an empty one.
+                target: Some(String::new()),
                 ..ReceivedRequest::from_json(item).unwrap_or_default()
             };
             let status = match forward {
                 Some((http, url)) => self.forward(http.post(*url), &received).await,
                 None => self.respond(&received).await.0,
             };
-            if !status.is_success() {
+            if !status.is_success() && !self.profile.settings.success.contains(status.as_u16()) {
                 return Ok(false);
             }
             client.call(Method::POST, &format!("{inbox}/ack"), &json!({"ids": [item["id"]]})).await?;
@@ -142,12 +158,28 @@ impl Receiver {
     }
 
     fn verification(&self, received: &ReceivedRequest) -> Option<Result<(), String>> {
-        let secret = self.command.secret.as_ref()?;
-        Some(
-            received
-                .verify(&self.profile, secret.trim(), Some(now()))
-                .map_err(|rejection| rejection.to_string()),
-        )
+        let verification = &self.command.verification;
+        (verification.has_key() && self.profile.is_verifiable()).then(|| {
+            let result = verification.verify(&self.profile, received, Some(now()));
+            result.map(drop).map_err(|rejection| verification.explain(&self.profile, &rejection))
+        })
+    }
+
+    /// A handshake does not count towards `--fail`, which is for trying out retries.
+    fn respond_to_handshake(&self, mut received: ReceivedRequest, reply: HandshakeReply) -> Response {
+        let status = StatusCode::from_u16(reply.status).unwrap_or(StatusCode::OK);
+        let verification = reply
+            .is_verified
+            .map(|is_right| is_right.then_some(()).ok_or_else(|| "the signature is wrong".into()));
+        received.line += &format!(" (handshake {})", reply.name);
+        self.show(&received, verification, status);
+        (status, AppendHeaders(reply.headers), reply.body).into_response()
+    }
+
+    /// The lowest status that the profile counts as a success.
+    fn success(&self) -> StatusCode {
+        let status = (200..600).find(|status| self.profile.settings.success.contains(*status));
+        status.and_then(|status| StatusCode::from_u16(status).ok()).unwrap_or(StatusCode::OK)
     }
 
     async fn respond(&self, received: &ReceivedRequest) -> (StatusCode, String) {
@@ -157,7 +189,7 @@ impl Receiver {
             _ if self.seen.fetch_add(1, Ordering::Relaxed) < self.command.fail => {
                 (self.command.fail_with, "Failing on purpose because of --fail.".into())
             }
-            _ => (StatusCode::OK, "Received.".into()),
+            _ => (self.success(), "Received.".into()),
         };
         self.show(received, verification, status);
         tokio::time::sleep(self.command.delay.into()).await;
@@ -179,6 +211,7 @@ impl Receiver {
         let verification = match verification {
             Some(Ok(())) => good("✓ verified"),
             Some(Err(cause)) => bad(format!("✗ {}", printable(&cause))),
+            None if !self.profile.is_verifiable() => "not signed".into(),
             None => "not verified: give --secret".into(),
         };
         let headers: String =

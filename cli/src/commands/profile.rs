@@ -10,9 +10,9 @@ use hookwright_model::{Profile, ProfileName};
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::client::{Connection, percent_encode};
+use crate::client::{Connection, json_object, percent_encode};
 use crate::input;
-use crate::output::{Format, cell, good, print_line, print_note};
+use crate::output::{Format, cell, good, print_line, print_note, print_warning};
 
 /// Manage profiles, which define the requests that receivers get
 #[derive(clap::Args)]
@@ -22,6 +22,7 @@ use crate::output::{Format, cell, good, print_line, print_note};
   hookwright profile show stripe > ours.toml
   hookwright profile check ours.toml
   hookwright profile apply ours.toml
+  hookwright profile key ours private.pem
   hookwright profile docs ours > webhooks.md
 
 Presets and files need no server."
@@ -50,6 +51,22 @@ enum Action {
         #[arg(long)]
         name: Option<String>,
     },
+    /// Give a profile one private key for all of its webhooks, and print the public key
+    Key {
+        name: String,
+        /// The private key as PEM, or - for standard input
+        #[arg(required_unless_present = "generate", conflicts_with = "generate")]
+        file: Option<PathBuf>,
+        /// Generate a new key on the server
+        #[arg(long)]
+        generate: bool,
+        /// How long the old key stays valid, such as 24h or 0s [default: the profile's `secret.overlap`]
+        #[arg(long, value_name = "DURATION")]
+        overlap: Option<String>,
+        /// The id by which receivers know the key [default: its thumbprint]
+        #[arg(long, value_name = "ID")]
+        key_id: Option<String>,
+    },
     /// Print documentation for your customers, in Markdown
     Docs {
         /// A profile's name, or a file
@@ -77,7 +94,9 @@ impl Profiles {
                 print_line(text.trim_end());
             }
             Action::Check { file } => {
-                let profile = from_file(&file, connection).await?;
+                let (source, profile) = from_file(&file, connection).await?;
+                let warnings: Vec<_> = source.warnings(&profile).iter().map(ToString::to_string).collect();
+                warnings.iter().for_each(|warning| print_warning(warning));
                 let event_type =
                     profile.catalogue.first().map_or(&profile.settings.test_event, |entry| &entry.name);
                 let sample = profile.sample(event_type, profile.example(event_type));
@@ -87,7 +106,7 @@ impl Profiles {
                 ));
                 let headers: String =
                     sample.headers.iter().map(|(name, value)| format!("{name}: {value}\n")).collect();
-                let json = json!({"headers": Value::from_iter(sample.headers), "body": sample.body});
+                let json = json!({"headers": Value::from_iter(sample.headers), "body": sample.body, "warnings": warnings});
                 print_line(if format.json {
                     format!("{json:#}")
                 } else {
@@ -107,11 +126,31 @@ impl Profiles {
                     .send(request.body(source.text))
                     .await
                     .with_context(|| file.display().to_string())?;
+                applied["warnings"]
+                    .as_array()
+                    .into_iter()
+                    .flatten()
+                    .for_each(|warning| print_warning(&cell(warning)));
                 print_line(if format.json {
                     format!("{applied:#}")
                 } else {
                     format!("`{name}` is at revision {}.", cell(&applied["revision"]))
                 });
+            }
+            Action::Key { name, file, overlap, key_id, generate: _ } => {
+                let fields = json_object([
+                    ("private_key", file.as_deref().map(input::text).transpose()?.map(Value::from)),
+                    ("overlap", overlap.map(Value::from)),
+                    ("key_id", key_id.map(Value::from)),
+                ]);
+                let path = format!("/profiles/{}/key", percent_encode(&name));
+                let key = connection.client()?.call(Method::PUT, &path, &fields).await?;
+                if format.json {
+                    format.record(&key);
+                } else {
+                    print_note(format!("The key `{}` now signs. Its public key is:", cell(&key["key_id"])));
+                    print_line(key["public_key"].as_str().unwrap_or_default().trim_end());
+                }
             }
             Action::Docs { name } => print_line(find(&name, connection).await?.guide().trim_end()),
             Action::Delete { name } => {
@@ -139,7 +178,7 @@ async fn list(connection: &Connection) -> Result<Vec<Value>> {
 pub async fn find(name: &str, connection: &Connection) -> Result<Arc<Profile>> {
     match name.parse::<ProfileName>() {
         Ok(name) => named(&name, connection).await,
-        Err(_) => from_file(name.as_ref(), connection).await,
+        Err(_) => Ok(from_file(name.as_ref(), connection).await?.1),
     }
 }
 
@@ -167,7 +206,7 @@ fn read(file: &Path) -> Result<Source> {
     Source::parse(&text, syntax).with_context(|| file.display().to_string())
 }
 
-async fn from_file(file: &Path, connection: &Connection) -> Result<Arc<Profile>> {
+async fn from_file(file: &Path, connection: &Connection) -> Result<(Source, Arc<Profile>)> {
     let source = read(file)?;
     let resolve = async {
         let parent = match &source.extends {
@@ -178,5 +217,6 @@ async fn from_file(file: &Path, connection: &Connection) -> Result<Arc<Profile>>
         };
         source.resolve(parent.as_ref().map(|parent| &parent.settings))
     };
-    Ok(Arc::new(resolve.await.with_context(|| file.display().to_string())?))
+    let profile = resolve.await.with_context(|| file.display().to_string())?;
+    Ok((source, Arc::new(profile)))
 }

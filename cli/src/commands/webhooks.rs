@@ -52,7 +52,7 @@ enum Action {
     #[command(
         after_help = "The columns are a webhook's fields: url, and any of tenant_id, id, secret, name, events, \
         enabled, headers, profile and the rest. Running it again is safe: a row is left alone if its id exists or, \
-        with no id, if a webhook has its URL, name and events."
+        with no id, if a webhook has its URL, name and events. No handshakes are sent."
     )]
     Import {
         file: PathBuf,
@@ -85,6 +85,8 @@ enum Action {
         #[arg(long)]
         r#type: Option<String>,
     },
+    /// Send the profile's handshakes again, to check that the receiver still passes them
+    Handshake { id: String },
     /// Show a webhook's secret, if the profile allows it
     Secret { id: String },
     /// Give a webhook a new secret
@@ -204,6 +206,9 @@ impl Webhooks {
                 let is_in_inbox = delivery["status"] == "pending" && delivery["next_attempt_at"].is_null();
                 ensure!(delivery["status"] == "succeeded" || is_in_inbox, "the test did not succeed");
             }
+            Action::Handshake { id } => format.record(
+                &client.call(Method::POST, &format!("{}/handshake", webhook_path(&id)), &json!({})).await?,
+            ),
             Action::Secret { id } => {
                 format.record(&client.get(&format!("{}/secret", webhook_path(&id))).await?)
             }

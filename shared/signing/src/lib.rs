@@ -18,6 +18,8 @@
 //! Scheme::standard().verify("whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw", &request, Some(now))?;
 //! # Ok::<(), hookwright_signing::Rejection>(())
 //! ```
+//!
+//! For RSA, ECDSA, JWTs, signed URLs, forms and signatures inside the body, see [`verifier`].
 
 mod algorithm;
 pub mod jwt;
@@ -28,6 +30,7 @@ mod private_key;
 mod public_key;
 mod scheme;
 mod transform;
+pub mod verifier;
 mod verify;
 
 pub use algorithm::{Algorithm, Encoding};
@@ -36,6 +39,6 @@ pub use layout::{Field, Layout, LayoutError, Slot};
 pub use method::Method;
 pub use private_key::{KeyError, PrivateKey};
 pub use public_key::{KeyType, PublicKey};
-pub use transform::{Digest, Transform};
 pub use scheme::{Part, Request, Scheme, TimeFormat};
+pub use transform::{Digest, Transform};
 pub use verify::Rejection;

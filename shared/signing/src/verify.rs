@@ -18,6 +18,18 @@ pub enum Rejection {
         "the signature does not match: the secret is another one, or the body is not the bytes that were sent"
     )]
     Mismatch,
+    #[error("the request lacks {0}")]
+    MissingValue(String),
+    #[error("{0} does not have the expected form")]
+    MalformedValue(String),
+    #[error("{0} does not match: the secret is another one, or the request has been changed")]
+    WrongValue(String),
+    #[error("verifying needs `{0}`, which was not given")]
+    NotGiven(String),
+    #[error("the key cannot be used: {0}")]
+    UnusableKey(crate::KeyError),
+    #[error("there is no signature to verify")]
+    Unsigned,
 }
 
 impl Scheme {

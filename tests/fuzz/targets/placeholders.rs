@@ -6,11 +6,12 @@
 
 #![no_main]
 
-use hookwright_model::profile::{Occasion, Signing, Source, Subject, Syntax, preset};
+use hookwright_model::profile::{
+    Captured, Occasion, ReceiverKnowledge, Signing, Source, Subject, Syntax, preset,
+};
 use hookwright_model::{
     Attributes, Credentials, DeliveryId, Event, InstanceId, Profile, ProfileName, Time, Uid, header,
 };
-use hookwright_signing::Request;
 use libfuzzer_sys::fuzz_target;
 use serde::de::IgnoredAny;
 use serde_json::{Value, json};
@@ -81,11 +82,29 @@ fn check_request(profile: &Profile, attributes: Attributes, time: Time) {
     let body = rendered.body;
     assert!(serde_json::from_str::<IgnoredAny>(&body).is_ok(), "{body}");
 
-    let headers: Vec<_> = rendered.headers.iter().map(|(name, value)| (&**name, &**value)).collect();
-    for (name, value) in &headers {
+    for (name, value) in &rendered.headers {
         assert_eq!(header::check_value(value), Ok(()), "{name}");
     }
-    let request = Request { headers: &headers, body: body.as_bytes() };
-    let Some(scheme) = profile.scheme() else { return };
-    assert_eq!(scheme.verify(&credentials.secret, &request, Some(now.seconds().cast_signed())), Ok(()));
+    let request =
+        Captured { method: Some("POST"), query: "", headers: &rendered.headers, body: body.as_bytes() };
+    let knowledge = ReceiverKnowledge {
+        keys: &[&credentials.secret],
+        url: Some(signing.url),
+        webhook: Some(webhook.as_str()),
+        tenant: Some("acme"),
+        now: Some(now),
+    };
+    // Any template must be compared and verified without a panic. A template can be ambiguous about where a signed
+    // value ends, so a request must verify only if each signed value has a header to itself.
+    drop(profile.differences(&request));
+    let verified = profile.verify(&request, &knowledge);
+    let (custom, signed) = (&profile.settings.headers["x-custom"], &profile.settings.signature.text);
+    let is_plain =
+        custom.matches('{').count() <= 1 && !custom.contains([':', '?']) && !custom.contains("data");
+    let is_whole =
+        custom.starts_with('{') && custom.ends_with('}') && *signed == format!("{custom}.{{body}}");
+    let has_more_checks = profile.sends_secret() || profile.settings.body.contains(":hmac");
+    if is_plain && !has_more_checks && (is_whole || signed == "{event.id}.{timestamp}.{body}") {
+        assert!(verified.is_ok(), "{verified:?}");
+    }
 }

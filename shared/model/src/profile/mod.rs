@@ -13,10 +13,10 @@ mod handshake;
 mod merge;
 mod presets;
 mod properties;
+mod receiving;
 mod render;
 mod requirements;
 mod sample;
-mod scheme;
 mod settings;
 mod sign;
 mod snippets;
@@ -32,9 +32,12 @@ pub use catalogue::Entry;
 use compile::{Handshake, Named, Signer};
 pub use handshake::HandshakeResponse;
 pub use presets::{Preset, preset, presets};
+pub use receiving::{Captured, HandshakeReply, ReceiverKnowledge, Verified};
 pub use render::{Occasion, Record, Rendered, Signing, Subject};
 pub use sample::Sample;
-pub use settings::{Algorithm, BodyType, Disable, HttpMethod, Ids, Retry, Schedule, Secret, Settings, Signature, Webhooks};
+pub use settings::{
+    Algorithm, BodyType, Disable, HttpMethod, Ids, Retry, Schedule, Secret, Settings, Signature, Webhooks,
+};
 pub use sign::also_sign_scheme;
 pub use source::{ProfileError, Source, Syntax};
 pub use status::Statuses;

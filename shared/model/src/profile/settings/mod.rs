@@ -11,7 +11,7 @@ use serde_json::Value;
 
 pub use handshake::{HandshakeSettings, HandshakeSignature, HttpMethod};
 pub use retry::{Disable, Retry, Schedule};
-pub use signature::{Algorithm, Encoding, Signature, WhichSecret};
+pub use signature::{Algorithm, Encoding, PublicKeyFormat, Signature, WhichSecret};
 
 use super::template::Escaping;
 use super::{Profile, Statuses};
