@@ -135,11 +135,11 @@ async fn a_setting_that_makes_no_sense_is_refused_by_name() {
     let acme = world.admin.tenant("acme", json!({"profile": "permix"})).await;
     let url = &world.receiver.url;
     for (fields, words) in [
-        (json!({"mode": "poll", "rate_limit": 5}), "`rate_limit`: it means nothing for an inbox"),
-        (json!({"mode": "poll", "ordering": "strict"}), "`ordering`: it means nothing for an inbox"),
+        (json!({"mode": "poll", "rate_limit": 5}), "`rate_limit`: it does not apply to an inbox"),
+        (json!({"mode": "poll", "ordering": "strict"}), "`ordering`: it does not apply to an inbox"),
         (json!({"mode": "poll", "headers": {"a": "b"}}), "`headers`"),
-        (json!({"mode": "poll", "url": url}), "`url`: an inbox has none"),
-        (json!({"url": url, "rate_limit": 5}), "`rate_limit`: it cannot go with `first_attempt`"),
+        (json!({"mode": "poll", "url": url}), "`url`: an inbox has no URL"),
+        (json!({"url": url, "rate_limit": 5}), "`rate_limit`: it cannot be combined with `first_attempt`"),
         (json!({"url": url, "ordering": "none", "rate_limit": 0}), "`rate_limit`: use a whole number"),
         (
             json!({"url": url, "filter": {"data": [{"wildcard": "*"}]}}),

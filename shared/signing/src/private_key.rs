@@ -17,7 +17,10 @@ pub enum KeyError {
     NotPublic,
     #[error("it is encrypted; decrypt it first, for example with `openssl pkey -in FILE`")]
     Encrypted,
-    #[error("it is damaged, or is not an RSA key of 2,048 to 4,096 bits, a P-256 key or an Ed25519 key")]
+    #[error(
+        "it is damaged, or is not an RSA key of 2,048 to 4,096 bits, a P-256 key or an Ed25519 key; \
+         if a P-256 key lacks its public part, add that with `openssl ec -in FILE`"
+    )]
     Unsupported,
     #[error("it is {0} key, which does not suit the signature's algorithm")]
     WrongType(KeyType),
