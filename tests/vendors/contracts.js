@@ -17,11 +17,13 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { after, describe, it } from "node:test";
 
+import { verifyCapture } from "./capture.js";
 import { changeBody } from "./checks.js";
 import { register } from "./customer.js";
 import { eventually, provided, startServer } from "./server.js";
 
 const examples = provided("EXAMPLES");
+const fileOf = (name) => join(examples, `${name}.toml`);
 const names = readdirSync(examples)
   .filter((file) => file.endsWith(".toml") && file !== "parcels.toml")
   .map((file) => file.replace(".toml", ""));
@@ -35,8 +37,6 @@ async function apply(sender, profile, file) {
 }
 
 async function acceptsAnAttemptAndItsRetry(test, name, sender) {
-  // Only the wait differs from the example. It is over a second, so the retry has a new timestamp.
-  await apply(sender, `${name}-quick`, `extends = "${name}"\n[retry]\ndelays = ["1100ms"]\nmax_attempts = 2`);
   const { call, path, webhook, known, handshakes, deliver } = await register(test, server, sender, `${name}-quick`);
   assert.equal(webhook.enabled, true, webhook.disabled_reason);
   assert.equal(handshakes.length, sender.handshakeCount ?? 0);
@@ -47,7 +47,11 @@ async function acceptsAnAttemptAndItsRetry(test, name, sender) {
       assert.equal(await sender.verify(change(request), known), false, `A change to attempt ${attempt} was accepted.`);
     }
     // This comes last, so that the changes above cannot have been rejected merely for being too old.
-    assert.equal(await sender.verify(request, known), true, `Attempt ${attempt} was rejected: ${JSON.stringify(request)}`);
+    assert.equal(
+      await sender.verify(request, known),
+      true,
+      `Attempt ${attempt} was rejected: ${JSON.stringify(request)}`,
+    );
   });
   assert.deepEqual([delivery.status, requests.length], ["succeeded", 2]);
   requests.forEach((request, index) => sender.expect(request, { attempt: index + 1, event, known }));
@@ -59,19 +63,37 @@ async function acceptsAnAttemptAndItsRetry(test, name, sender) {
   }
 }
 
+async function provesAMove(test, name, sender) {
+  const { known, deliver } = await register(test, server, sender, `${name}-quick`);
+  const { requests } = await deliver([500, 200]);
+  const exits = async (request, code) => {
+    const result = await verifyCapture(request, fileOf(name), known);
+    assert.equal(result.code, code, result.printed);
+  };
+  for (const request of requests) await exits(request, 0);
+  for (const change of sender.changes ?? [changeBody]) await exits(change(requests[0]), 1);
+  await exits({ ...requests[0], headers: { ...requests[0].headers, "x-not-in-the-profile": "1" } }, 1);
+}
+
 async function treatsEachStatusAsPublished(test, name, sender) {
   for (const [status, outcome] of Object.entries(sender.outcomes)) {
     const { call, path, deliver } = await register(test, server, sender, name);
     const { delivery } = await deliver([Number(status)]);
     if (outcome === "disabled") {
-      await eventually(() => call("GET", path), (webhook) => !webhook.enabled);
+      await eventually(
+        () => call("GET", path),
+        (webhook) => !webhook.enabled,
+      );
     } else {
       assert.equal(delivery.status, outcome, `after a ${status}`);
     }
     const [shortest, longest] = sender.firstWaitSeconds?.[status] ?? [];
     if (shortest) {
       const wait = (Date.parse(delivery.next_attempt_at) - Date.parse(delivery.attempts[0].at)) / 1000;
-      assert.ok(wait >= shortest && wait <= longest + delivery.attempts[0].duration_ms / 1000 + 1, `${wait} s after a ${status}`);
+      assert.ok(
+        wait >= shortest && wait <= longest + delivery.attempts[0].duration_ms / 1000 + 1,
+        `${wait} s after a ${status}`,
+      );
     }
   }
 }
@@ -87,7 +109,9 @@ async function verifiesWithBothSecretsAfterARotation(test, name, sender) {
   const { secret } = await call("POST", `${path}/rotate-secret`);
   assert.notEqual(secret, known.secret);
   await deliver([200], async (request) => {
-    const verdicts = [known.secret, secret, "another secret"].map((one) => sender.verify(request, { ...known, secret: one }));
+    const verdicts = [known.secret, secret, "another secret"].map((one) =>
+      sender.verify(request, { ...known, secret: one }),
+    );
     assert.deepEqual(await Promise.all(verdicts), [true, true, false]);
   });
 }
@@ -98,13 +122,23 @@ describe("real contracts", { concurrency: 4 }, () => {
     const sender = senders[index];
     describe(name, { concurrency: 1 }, () => {
       it("is a profile with no warnings", async () => {
-        await apply(sender, name, readFileSync(join(examples, `${name}.toml`), "utf8"));
+        await apply(sender, name, readFileSync(fileOf(name), "utf8"));
+        // Only the wait differs from the example. It is over a second, so the retry has a new timestamp.
+        await apply(sender, `${name}-quick`, `extends = "${name}"\n[retry]\ndelays = ["1100ms"]\nmax_attempts = 2`);
         assert.deepEqual((await server.call("GET", `/profiles/${name}`)).warnings ?? [], []);
       });
-      it("has its first attempt and its retry accepted, and no changed copy", (test) => acceptsAnAttemptAndItsRetry(test, name, sender));
-      if (sender.outcomes) it("treats each status as published", (test) => treatsEachStatusAsPublished(test, name, sender));
-      if (sender.handshakeCount) it("disables a receiver that fails the handshake", (test) => disablesAReceiverThatFailsTheHandshake(test, name, sender));
-      if (sender.overlaps) it("verifies with both secrets after a rotation", (test) => verifiesWithBothSecretsAfterARotation(test, name, sender));
+      it("has its first attempt and its retry accepted, and no changed copy", (test) =>
+        acceptsAnAttemptAndItsRetry(test, name, sender));
+      it("has its captured requests judged correctly by `hookwright verify`", (test) =>
+        provesAMove(test, name, sender));
+      if (sender.outcomes)
+        it("treats each status as published", (test) => treatsEachStatusAsPublished(test, name, sender));
+      if (sender.handshakeCount)
+        it("disables a receiver that fails the handshake", (test) =>
+          disablesAReceiverThatFailsTheHandshake(test, name, sender));
+      if (sender.overlaps)
+        it("verifies with both secrets after a rotation", (test) =>
+          verifiesWithBothSecretsAfterARotation(test, name, sender));
     });
   });
 });

@@ -50,7 +50,10 @@ export async function register(test, server, sender, profile, respondToHandshake
     const delivery = await eventually(read, (found) => found.attempts.length >= statuses.length);
     await Promise.all(inspections);
     if (receiver.errors.length > 0) throw receiver.errors[0];
-    assert.deepEqual(delivery.attempts.map((attempt) => attempt.status_code), statuses);
+    assert.deepEqual(
+      delivery.attempts.map((attempt) => attempt.status_code),
+      statuses,
+    );
     return { event, delivery, requests };
   }
 

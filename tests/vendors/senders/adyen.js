@@ -19,11 +19,20 @@ const data = {
 export default {
   event: { type: "AUTHORISATION", data },
   verify: (request, { secret }) => new adyen.hmacValidator().validateHMAC(itemOf(json(request)), secret),
-  changes: [changeBody, changeJson((body) => (itemOf(body).amount.value += 1)), changeJson((body) => (itemOf(body).eventCode = "REFUND"))],
+  changes: [
+    changeBody,
+    changeJson((body) => (itemOf(body).amount.value += 1)),
+    changeJson((body) => (itemOf(body).eventCode = "REFUND")),
+  ],
   expect(request) {
     const body = json(request);
     const { eventDate, additionalData } = itemOf(body);
-    const item = { ...data, eventCode: "AUTHORISATION", eventDate, additionalData: { ...additionalData, authCode: "1234" } };
+    const item = {
+      ...data,
+      eventCode: "AUTHORISATION",
+      eventDate,
+      additionalData: { ...additionalData, authCode: "1234" },
+    };
     assert.deepEqual(body, { live: "true", notificationItems: [{ NotificationRequestItem: item }] });
   },
 };

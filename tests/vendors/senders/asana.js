@@ -6,7 +6,10 @@ export default {
   event: { type: "task.changed", data: { action: "changed", resource: { name: TEXT } } },
   verify: ({ headers, body }, { secret }) => headers["x-hook-signature"] === hmac(secret, body, "hex"),
   expect(request) {
-    assert.deepEqual(json(request).events.map((event) => event.resource.name), [TEXT]);
+    assert.deepEqual(
+      json(request).events.map((event) => event.resource.name),
+      [TEXT],
+    );
     assert.equal(request.headers["x-hook-secret"], undefined);
   },
   handshakeCount: 1,

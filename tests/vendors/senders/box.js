@@ -8,7 +8,8 @@ const source = { id: "73835521473", type: "file", name: TEXT };
 
 export default {
   event: { type: "FILE.UPLOADED", data: source },
-  verify: ({ headers, body }, { secret }) => WebhooksManager.validateMessage(body, headers, secret, { secondaryKey: secret }),
+  verify: ({ headers, body }, { secret }) =>
+    WebhooksManager.validateMessage(body, headers, secret, { secondaryKey: secret }),
   changes: [changeBody, changeHeader("box-delivery-timestamp")],
   sentAt: (request) => Date.parse(request.headers["box-delivery-timestamp"]),
   expect(request) {

@@ -7,10 +7,16 @@ import { json, passes, TEXT } from "../checks.js";
 const events = ({ headers, body }, { secret }) => parse(body, secret, headers["webhook-signature"]);
 
 export default {
-  event: { type: "mandates.cancelled", data: { resource_type: "mandates", action: "cancelled", details: { description: TEXT } } },
+  event: {
+    type: "mandates.cancelled",
+    data: { resource_type: "mandates", action: "cancelled", details: { description: TEXT } },
+  },
   verify: (request, known) => passes(() => events(request, known), /InvalidSignature/),
   expect(request, { event, known }) {
-    assert.deepEqual(events(request, known).map((one) => [one.id, one.details.description]), [[`EV${event.id}`, TEXT]]);
+    assert.deepEqual(
+      events(request, known).map((one) => [one.id, one.details.description]),
+      [[`EV${event.id}`, TEXT]],
+    );
     assert.match(json(request).meta.webhook_id, /^WB[A-Z\d]+$/);
   },
 };

@@ -27,9 +27,17 @@ export default {
   sentAt,
   expect(request, { attempt, known }) {
     const [event, ...others] = json(request);
-    assert.deepEqual([event.attemptNumber, event.portalId, event.propertyValue, others], [attempt - 1, 62515, TEXT, []]);
+    assert.deepEqual(
+      [event.attemptNumber, event.portalId, event.propertyValue, others],
+      [attempt - 1, 62515, TEXT, []],
+    );
     const passesV1 = ({ headers, body }) =>
-      Signature.isValid({ signatureVersion: "v1", signature: headers["x-hubspot-signature"], requestBody: body, clientSecret: known.secret });
+      Signature.isValid({
+        signatureVersion: "v1",
+        signature: headers["x-hubspot-signature"],
+        requestBody: body,
+        clientSecret: known.secret,
+      });
     assert.deepEqual([request, changeBody(request)].map(passesV1), [true, false]);
   },
 };

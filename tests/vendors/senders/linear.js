@@ -10,7 +10,10 @@ export default {
   tenantAttributes: { organization_id: "o1" },
   event: { type: "Issue", data: { title: TEXT }, attributes: { action: "create", actor } },
   verify: ({ headers, body }, { secret }) =>
-    passes(() => new LinearWebhookClient(secret).parseData(Buffer.from(body), headers["linear-signature"]), /Invalid webhook signature/),
+    passes(
+      () => new LinearWebhookClient(secret).parseData(Buffer.from(body), headers["linear-signature"]),
+      /Invalid webhook signature/,
+    ),
   changes: [changeBody, changeJson((body) => (body.webhookTimestamp += 1))],
   sentAt: (request) => json(request).webhookTimestamp,
   expect(request) {

@@ -21,7 +21,10 @@ export default {
   sentAt: (request) => Number(json(request).signature.timestamp),
   expect(request) {
     const { signature, "event-data": event } = json(request);
-    assert.deepEqual([typeof signature.timestamp, signature.token.length, event.event, event.tags], ["string", 50, "opened", [TEXT]]);
+    assert.deepEqual(
+      [typeof signature.timestamp, signature.token.length, event.event, event.tags],
+      ["string", 50, "opened", [TEXT]],
+    );
   },
   outcomes: { 204: "retrying", 400: "retrying", 406: "dead" },
 };

@@ -6,13 +6,18 @@ export default {
   event: { type: "send", data: { _id: "m1", msg: { subject: TEXT } } },
   verify(request, { secret }) {
     const fields = form(request);
-    const text = Object.keys(fields).sort().reduce((signed, name) => signed + name + fields[name], request.url);
+    const text = Object.keys(fields)
+      .sort()
+      .reduce((signed, name) => signed + name + fields[name], request.url);
     return request.headers["x-mandrill-signature"] === hmac(secret, text, "base64", "sha1");
   },
   changes: [changeBody, changeUrl],
   expect(request) {
     const { mandrill_events, ...others } = form(request);
-    assert.deepEqual([JSON.parse(mandrill_events).map((one) => [one.event, one.msg.subject]), others], [[["send", TEXT]], {}]);
+    assert.deepEqual(
+      [JSON.parse(mandrill_events).map((one) => [one.event, one.msg.subject]), others],
+      [[["send", TEXT]], {}],
+    );
   },
   handshakeCount: 1,
   respondToHandshake: ({ method }) => ({ status: method === "HEAD" ? 200 : 405 }),

@@ -13,7 +13,10 @@ export default {
     // The receiver has no API key.
     const keys = createLocalJWKSet(await (await fetch(jwksUrl)).json());
     const check = () => jwtVerify(token(request), keys, { algorithms: ["ES256"], maxTokenAge: "5 min" });
-    return (await passes(check, /JWSSignatureVerificationFailed/)) && decodeJwt(token(request)).request_body_sha256 === sha256(request.body);
+    return (
+      (await passes(check, /JWSSignatureVerificationFailed/)) &&
+      decodeJwt(token(request)).request_body_sha256 === sha256(request.body)
+    );
   },
   changes: [changeBody, changeBodyAndClaim("plaid-verification", "request_body_sha256")],
   sentAt: (request) => decodeJwt(token(request)).iat,

@@ -11,11 +11,19 @@ const TIMESTAMP = sendgrid.EventWebhookHeader.TIMESTAMP().toLowerCase();
 export default {
   event: { type: "bounce", data: { email: "zoe@example.com", reason: TEXT } },
   verify: ({ headers, body }, { public_key }) =>
-    verifier.verifySignature(verifier.convertPublicKeyToECDSA(public_key), body, headers[SIGNATURE], headers[TIMESTAMP]),
+    verifier.verifySignature(
+      verifier.convertPublicKeyToECDSA(public_key),
+      body,
+      headers[SIGNATURE],
+      headers[TIMESTAMP],
+    ),
   changes: [changeBody, changeHeader(TIMESTAMP)],
   sentAt: (request) => Number(request.headers[TIMESTAMP]),
   expect(request, { event, known }) {
-    assert.deepEqual(json(request).map((one) => [one.event, one.sg_event_id, one.reason]), [["bounce", event.id, TEXT]]);
+    assert.deepEqual(
+      json(request).map((one) => [one.event, one.sg_event_id, one.reason]),
+      [["bounce", event.id, TEXT]],
+    );
     assert.match(known.public_key, /^MFkw[\w+/]+=*$/);
   },
 };

@@ -19,7 +19,10 @@ export default {
   changes: [changeBody, changeUrl],
   expect(request, { attempt, event }) {
     const body = json(request);
-    assert.deepEqual([body.merchant_id, body.type, body.event_id, body.data], ["M1", "payment.created", event.id, data]);
+    assert.deepEqual(
+      [body.merchant_id, body.type, body.event_id, body.data],
+      ["M1", "payment.created", event.id, data],
+    );
     const retry = [request.headers["square-retry-number"], request.headers["square-retry-reason"]];
     assert.deepEqual(retry, attempt === 1 ? [undefined, undefined] : ["1", "http_error"]);
   },

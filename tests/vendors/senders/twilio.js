@@ -9,7 +9,8 @@ const data = { To: "+15005550006", Body: TEXT, apiVersion: "2010-04-01", Account
 
 export default {
   event: { type: "message.received", data },
-  verify: (request, { secret }) => twilio.validateRequest(secret, request.headers["x-twilio-signature"], request.url, form(request)),
+  verify: (request, { secret }) =>
+    twilio.validateRequest(secret, request.headers["x-twilio-signature"], request.url, form(request)),
   changes: [changeBody, changeUrl],
   expect: (request) => assert.deepEqual(form(request), data),
 };

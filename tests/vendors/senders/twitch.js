@@ -19,7 +19,10 @@ export default {
   expect(request, { attempt }) {
     assert.deepEqual([message(request, "type"), message(request, "retry")], ["notification", String(attempt - 1)]);
     assert.match(message(request, "timestamp"), /:\d\d\.\d{9}Z$/);
-    assert.deepEqual([json(request).subscription.transport.callback, json(request).event], [request.url, { title: TEXT }]);
+    assert.deepEqual(
+      [json(request).subscription.transport.callback, json(request).event],
+      [request.url, { title: TEXT }],
+    );
   },
   handshakeCount: 1,
   respondToHandshake(request, known) {
