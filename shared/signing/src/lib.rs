@@ -18,15 +18,27 @@
 //! Scheme::standard().verify("whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw", &request, Some(now))?;
 //! # Ok::<(), hookwright_signing::Rejection>(())
 //! ```
+//!
+//! For RSA, ECDSA, JWTs, signed URLs, forms and signatures inside the body, see [`verifier`].
 
 mod algorithm;
+pub mod jwt;
 mod key;
 mod layout;
+mod method;
+mod private_key;
+mod public_key;
 mod scheme;
+mod transform;
+pub mod verifier;
 mod verify;
 
 pub use algorithm::{Algorithm, Encoding};
 pub use key::{KeyFormat, public_key};
 pub use layout::{Field, Layout, LayoutError, Slot};
+pub use method::Method;
+pub use private_key::{KeyError, PrivateKey};
+pub use public_key::{KeyType, PublicKey};
 pub use scheme::{Part, Request, Scheme, TimeFormat};
+pub use transform::{Digest, Transform};
 pub use verify::Rejection;

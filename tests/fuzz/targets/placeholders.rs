@@ -6,11 +6,12 @@
 
 #![no_main]
 
-use hookwright_model::profile::{Signing, Source, Subject, Syntax, preset};
-use hookwright_model::{
-    Attributes, Credentials, DeliveryId, Event, Profile, ProfileName, InstanceId, Time, Uid, header,
+use hookwright_model::profile::{
+    Captured, Occasion, ReceiverKnowledge, Signing, Source, Subject, Syntax, preset,
 };
-use hookwright_signing::Request;
+use hookwright_model::{
+    Attributes, Credentials, DeliveryId, Event, InstanceId, Profile, ProfileName, Time, Uid, header,
+};
 use libfuzzer_sys::fuzz_target;
 use serde::de::IgnoredAny;
 use serde_json::{Value, json};
@@ -56,28 +57,54 @@ fn check_request(profile: &Profile, attributes: Attributes, time: Time) {
         attributes,
         fingerprint: None,
         test: false,
+        handshake: None,
+        is_visible: None,
         targets: Vec::new(),
     };
-    if profile.check_body(&event).is_err() {
+    let (webhook, data) = (profile.settings.ids.webhook.webhook_id(uid), r#"["{event.id}\ud83d", 1e999]"#);
+    if profile.check_data_paths(data).is_err() || profile.check_body(&event, data).is_err() {
         return;
     }
-    let (webhook, data) = (profile.settings.ids.webhook.webhook_id(uid), r#"["{event.id}\ud83d", 1e999]"#);
     let subject = Subject { event: &event, data, webhook: &webhook, delivery: DeliveryId(uid) };
-    let body = profile.body(&subject);
-    assert!(serde_json::from_str::<IgnoredAny>(&body).is_ok() && body.contains(data), "{body}");
-
     let credentials =
         Credentials { secret: profile.settings.secret.generate(&[7; 64]), ..Default::default() };
-    let signing = Signing { now, uuid: uid, number: 1, credentials: &credentials, also_sign: false };
-    let fixed = profile.fixed_headers(&subject);
-    let fresh = profile.fresh_headers(&subject, &signing, &fixed, &body);
-    let headers: Vec<_> = fixed.iter().chain(&fresh).map(|(name, value)| (&**name, &**value)).collect();
-    for (name, value) in &headers {
+    let signing = Signing {
+        now,
+        uuid: uid,
+        number: 1,
+        previous_failure: None,
+        url: "https://example.com/",
+        credentials: &credentials,
+        keys: &[],
+        also_sign: false,
+    };
+    let rendered = profile.render(&subject, Occasion::New(&signing));
+    let body = rendered.body;
+    assert!(serde_json::from_str::<IgnoredAny>(&body).is_ok(), "{body}");
+
+    for (name, value) in &rendered.headers {
         assert_eq!(header::check_value(value), Ok(()), "{name}");
     }
-    let request = Request { headers: &headers, body: body.as_bytes() };
-    assert_eq!(
-        profile.scheme.verify(&credentials.secret, &request, Some(now.seconds().cast_signed())),
-        Ok(())
-    );
+    let request =
+        Captured { method: Some("POST"), query: "", headers: &rendered.headers, body: body.as_bytes() };
+    let knowledge = ReceiverKnowledge {
+        keys: &[&credentials.secret],
+        url: Some(signing.url),
+        webhook: Some(webhook.as_str()),
+        tenant: Some("acme"),
+        now: Some(now),
+    };
+    // Any template must be compared and verified without a panic. A template can be ambiguous about where a signed
+    // value ends, so a request must verify only if each signed value has a header to itself.
+    drop(profile.differences(&request));
+    let verified = profile.verify(&request, &knowledge);
+    let (custom, signed) = (&profile.settings.headers["x-custom"], &profile.settings.signature.text);
+    let is_plain =
+        custom.matches('{').count() <= 1 && !custom.contains([':', '?']) && !custom.contains("data");
+    let is_whole =
+        custom.starts_with('{') && custom.ends_with('}') && *signed == format!("{custom}.{{body}}");
+    let has_more_checks = profile.sends_secret() || profile.settings.body.contains(":hmac");
+    if is_plain && !has_more_checks && (is_whole || signed == "{event.id}.{timestamp}.{body}") {
+        assert!(verified.is_ok(), "{verified:?}");
+    }
 }

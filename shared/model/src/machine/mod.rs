@@ -55,7 +55,8 @@ pub fn transition(delivery: &Delivery, webhook: Option<&Webhook>, input: Input, 
         (AttemptEnded(ended), _) if ended.attempt.error.is_none() => change.log_late_success().finish(Succeeded),
         (AttemptEnded(_), _) => change.log_attempt_only(),
 
-        // Someone acts on the delivery through the API.
+        // Someone acts on the delivery through the API. A handshake is never repeated, because its URL may be stale.
+        (Retried { .. }, _) if delivery.handshake => change.nothing(),
         (Retried { early: true, .. }, Due { at, trigger: Retry, .. }) if is_leased => change.restart_in_flight(at),
         (Retried { early: true, ordering }, Due { trigger: Retry, .. }) => change.restart(ordering),
         (Retried { ordering, .. }, Succeeded | Dead { .. } | Held { .. } | Cancelled) => change.restart(ordering),
@@ -88,7 +89,8 @@ impl Route {
             None => Self::Deleted,
             // A test also goes to a disabled webhook, because that is how its owner learns that it is fixed.
             Some(webhook) if webhook.suspended || !(webhook.is_enabled() || delivery.test) => Self::Hold,
-            Some(webhook) if webhook.mode == Mode::Poll => Self::Inbox,
+            // A handshake carries its own destination.
+            Some(webhook) if webhook.mode == Mode::Poll && !delivery.handshake => Self::Inbox,
             Some(_) => Self::Send,
         }
     }
