@@ -71,6 +71,26 @@ async fn a_tenant_cannot_have_a_hidden_secret_sent_to_another_origin() {
 }
 
 #[tokio::test]
+async fn an_old_delivery_does_not_take_a_hidden_secret_to_another_origin() {
+    let (world, other) = (World::start(), Receiver::start());
+    let admin = world.admin.tenant_under("acme", &format!("{SENDS_SECRET}secret.viewable = false")).await;
+    let (path, _) = admin.subscribe(json!({"url": world.receiver.url})).await;
+    admin.publish("a", 1).await;
+    let profile = admin.get("/tenants/acme").await.is(200)["profile"].take();
+    admin
+        .put(
+            &format!("/profiles/{}", profile.as_str().unwrap()),
+            "extends = 'github'\nsecret.viewable = false",
+        )
+        .await
+        .is(200);
+
+    admin.key_of("acme").await.patch(&path, json!({"url": other.url})).await.is(200);
+    world.settle().await;
+    assert_eq!(other.last().header("x-token"), "********");
+}
+
+#[tokio::test]
 async fn the_portal_shows_the_new_secret_after_a_change_of_origin() {
     let (world, other) = (World::start(), Receiver::start());
     let (acme, path) = world.under(&format!("{SENDS_SECRET}secret.viewable = false")).await;

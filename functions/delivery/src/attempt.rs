@@ -27,6 +27,9 @@ impl Deliverer {
         let webhook = candidate.as_ref().unwrap_or(webhook);
         let mut credentials = self.sealer.open(webhook)?;
         let destination = Destination::take(webhook, &mut credentials).map_err(Unreadable)?;
+        if profile.sends_secret() {
+            credentials.withhold_secret_if_moved(delivery.created_at());
+        }
         let keys =
             store.signing_keys(&self.sealer, contents.key_profile(delivery), &profile, &credentials).await?;
         if keys.is_empty() && profile.needs_stored_key() {

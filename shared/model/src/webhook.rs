@@ -187,11 +187,22 @@ pub struct Credentials {
     /// Its own RSA or ECDSA keys, the newest first.
     #[serde(default, skip_serializing_if = "is_default")]
     pub keys: Vec<SigningKey>,
+    /// When a tenant that may not know the secret last changed the URL's origin and kept the secret.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub moved_at: Option<Time>,
 }
 
 impl Credentials {
     /// The placeholder that is shown instead of a secret. A client that sends it back keeps the stored value.
     pub const MASK: &str = "********";
+
+    /// Replaces the secrets with the mask if the webhook has moved since `published`. It is for a delivery whose
+    /// profile revision sends the secret itself, which would otherwise reach an origin that it was not given for.
+    pub fn withhold_secret_if_moved(&mut self, published: Time) {
+        if self.moved_at.is_some_and(|moved| published <= moved) {
+            (self.secret, self.previous) = (Self::MASK.into(), Vec::new());
+        }
+    }
 
     /// Returns the secrets that sign requests at `now`, newest first.
     pub fn secrets(&self, now: Time) -> Vec<&str> {

@@ -25,11 +25,16 @@ impl Scope {
             let (old_url, old_origin) = (loaded.url(), loaded.origin());
             let mut dropped = self.edit(&mut loaded, input, false).await?;
             if loaded.origin().is_some_and(|origin| Some(origin) != old_origin)
-                && self.would_reveal_secret(&loaded, input)
+                && self.may_not_know_secret(&loaded, input)
             {
-                let secret = new_secret.get_or_insert_with(|| self.generate_secret(&loaded));
-                (loaded.credentials.secret, loaded.credentials.previous) = (secret.clone(), Vec::new());
-                dropped.secret = true;
+                if loaded.profile.sends_secret() {
+                    let secret = new_secret.get_or_insert_with(|| self.generate_secret(&loaded));
+                    (loaded.credentials.secret, loaded.credentials.previous) = (secret.clone(), Vec::new());
+                    dropped.secret = true;
+                } else {
+                    // An earlier revision of the profile may send the secret, and old deliveries still use it.
+                    loaded.credentials.moved_at = Some(self.store().now());
+                }
             }
             let mut counted = None;
             if loaded.webhook.is_enabled() && !before.is_enabled() {
@@ -57,12 +62,8 @@ impl Scope {
         }
     }
 
-    /// Whether sending requests to a new origin would tell the caller a secret that it cannot otherwise read. A
-    /// caller that sent the current secret with its request knows it already.
-    fn would_reveal_secret(&self, loaded: &LoadedWebhook, input: &WebhookInput) -> bool {
-        loaded.profile.sends_secret()
-            && !loaded.profile.settings.secret.viewable
-            && self.role != Role::Admin
-            && input.secret.is_none()
+    /// A caller that sent the current secret with its request knows it already.
+    fn may_not_know_secret(&self, loaded: &LoadedWebhook, input: &WebhookInput) -> bool {
+        !loaded.profile.settings.secret.viewable && self.role != Role::Admin && input.secret.is_none()
     }
 }
