@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use anyhow::Result;
-use hookwright_model::profile::{HandshakeReply, ReceiverKnowledge, Verified};
+use hookwright_model::profile::{Algorithm, HandshakeReply, ReceiverKnowledge, Verified};
 use hookwright_model::{Profile, Time};
 use hookwright_signing::Rejection;
 
@@ -59,8 +59,9 @@ impl Verification {
         received: &ReceivedRequest,
         now: Option<Time>,
     ) -> Result<Verified, Rejection> {
-        let mut results =
-            self.for_each_url(received, now, |knowledge| profile.verify(&received.captured(), knowledge));
+        let mut results = self.for_each_url(profile, received, now, |knowledge| {
+            profile.verify(&received.captured(), knowledge)
+        });
         // Only the right URL gets past the signature, so any other result says more than a mismatch.
         let telling = results
             .iter()
@@ -74,7 +75,7 @@ impl Verification {
         received: &ReceivedRequest,
         now: Time,
     ) -> Option<HandshakeReply> {
-        let replies = self.for_each_url(received, Some(now), |knowledge| {
+        let replies = self.for_each_url(profile, received, Some(now), |knowledge| {
             profile.reply_to_handshake(&received.captured(), knowledge)
         });
         replies.into_iter().flatten().min_by_key(|reply| reply.is_verified == Some(false))
@@ -83,12 +84,14 @@ impl Verification {
     /// Calls `check` at least once: with `--endpoint`, or else with each URL that the request may have been sent to.
     fn for_each_url<T>(
         &self,
+        profile: &Profile,
         received: &ReceivedRequest,
         now: Option<Time>,
         check: impl Fn(&ReceiverKnowledge) -> T,
     ) -> Vec<T> {
+        let derived = self.derived_public_key(profile);
         let keys: Vec<_> =
-            [&self.secret, &self.public_key].into_iter().flatten().map(|key| key.trim()).collect();
+            [&self.public_key, &derived, &self.secret].into_iter().flatten().map(|key| key.trim()).collect();
         let (webhook, tenant) = (self.webhook_id.as_deref(), self.tenant_id.as_deref());
         let knowledge = ReceiverKnowledge { keys: &keys, url: None, webhook, tenant, now };
         let urls = self.endpoint.clone().map_or_else(|| received.possible_urls(), |url| vec![url]);
@@ -96,6 +99,17 @@ impl Verification {
             return vec![check(&knowledge)];
         }
         urls.iter().map(|url| check(&ReceiverKnowledge { url: Some(url), ..knowledge })).collect()
+    }
+
+    /// Any secret can sign with Ed25519, and one of 64 hex digits looks like a raw public key. Where public keys start
+    /// with `whpk_`, it cannot be one.
+    fn derived_public_key(&self, profile: &Profile) -> Option<String> {
+        let signature = &profile.settings.signature;
+        let secret = self.secret.as_deref()?.trim();
+        let is_secret = signature.algorithm == Algorithm::Ed25519
+            && signature.public_key.is_none()
+            && !["whpk_", "-----", "{"].iter().any(|start| secret.starts_with(start));
+        is_secret.then(|| hookwright_signing::public_key(secret))
     }
 
     /// The rejection as a message, with the flag that would help.

@@ -143,6 +143,10 @@ async fn verify_accepts_a_real_delivery_under_every_example_and_refuses_a_change
             ran.out,
             ran.err
         );
+        // These have their time in the body, in a JWT's claims, and in a format of their own.
+        if ["linear", "mailgun", "plaid", "steps-date"].contains(&name.as_str()) {
+            shell.run(&line.replace("--at now", "--at 2020-01-01T00:00:00Z")).await.fails(1, "s are allowed");
+        }
         if delivered.is_signed() {
             shell.save("captured", as_http(&delivered.tampered()));
             let ran = shell.run(&line).await;
@@ -237,6 +241,16 @@ async fn verify_names_the_flag_for_what_it_lacks() {
     verify(" --public-key jwks.json").await.fails(1, "--webhook-id");
     verify(" --public-key jwks.json --webhook-id wh").await.fails(1, "--endpoint");
     verify(&format!(" --public-key jwks.json --webhook-id wh --endpoint {}", delivered.url)).await.ok();
+}
+
+#[tokio::test]
+async fn a_hex_secret_still_verifies_after_its_webhook_moves_to_ed25519() {
+    let (shell, receiver) = (Shell::open().await, Receiver::start());
+    let secret = deliver(&shell, &receiver, "ours", "[signature]\nheader = 'S'").await.key;
+    shell.run("webhooks update -t ours wh --profile standard-ed25519").await.ok();
+    shell.run("webhooks test -t ours wh").await.ok();
+    shell.save("captured", as_http(&receiver.last()));
+    shell.run(&format!("verify captured --profile standard-ed25519 --secret {secret} --strict")).await.ok();
 }
 
 #[tokio::test]

@@ -1,7 +1,5 @@
 //! Looking up the value of each placeholder for one request.
 
-use hookwright_signing::Method;
-
 use super::compile::Handshake;
 use super::template::{Format, Placeholder, Source, TimeStyle, Value};
 use super::{Profile, Signing, Subject};
@@ -90,12 +88,9 @@ impl<'a> Values<'a> {
         }
     }
 
-    /// Uses the hash of the profile's signature if that is an HMAC, and otherwise SHA-256.
     fn hmac(&self, text: &[u8]) -> Vec<u8> {
-        let signature = &self.profile.settings.signature;
-        let method = Option::<Method>::from(signature.algorithm)
-            .filter(|method| matches!(method, Method::HmacSha1 | Method::HmacSha512));
+        let (method, key) = self.profile.format_hmac();
         let secret = self.signing.map_or("", |signing| &signing.credentials.secret);
-        method.unwrap_or(Method::HmacSha256).sign(secret, signature.key.into(), text).unwrap_or_default()
+        method.sign(secret, key, text).unwrap_or_default()
     }
 }

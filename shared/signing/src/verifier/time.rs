@@ -29,6 +29,11 @@ impl From<TimeFormat> for TimeStyle {
 }
 
 impl TimeStyle {
+    /// The Unix seconds of a time that is written in this style.
+    pub fn seconds(&self, text: &str) -> Result<i64, Rejection> {
+        self.parse(text).map(jiff::Timestamp::as_second)
+    }
+
     pub(super) fn parse(&self, text: &str) -> Result<jiff::Timestamp, Rejection> {
         let number = text.parse().ok();
         let time = match self {
@@ -50,7 +55,7 @@ impl TimeStyle {
 impl Timestamp {
     pub(super) fn check(&self, context: &Context, now: Option<i64>) -> Result<(), Rejection> {
         let Some(now) = now else { return Ok(()) };
-        let off_by = now.abs_diff(self.style.parse(&self.location.first(context)?)?.as_second());
+        let off_by = now.abs_diff(self.style.seconds(&self.location.first(context)?)?);
         if off_by > self.tolerance {
             Err(Rejection::Stale { off_by, tolerance: self.tolerance })
         } else {

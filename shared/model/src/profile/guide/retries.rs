@@ -15,7 +15,9 @@ impl Profile {
             false => "## Retries\n\nAny other status, a redirect, a timeout or a failed connection is a failure.",
         }
         .to_owned();
-        if retry.waits().is_empty() {
+        if retry.waits().is_empty() && !retry.schedules.is_empty() {
+            text += " A failed delivery is retried only as listed below.";
+        } else if retry.waits().is_empty() {
             text += " A failed delivery is not retried automatically.";
         } else if let Some(on) = &retry.on {
             let statuses = if on.is_empty() { String::new() } else { format!(", and so is the status {on}") };
@@ -29,11 +31,9 @@ impl Profile {
         text += &format!("\n{}", table(&retry.main_schedule()));
         for schedule in retry.schedules.values() {
             text += &match schedule.waits().next() {
-                Some(_) => format!(
-                    "\nThe status {} is retried on this schedule instead.\n{}",
-                    schedule.on,
-                    table(schedule)
-                ),
+                Some(_) => {
+                    format!("\nThe status {} is retried on this schedule.\n{}", schedule.on, table(schedule))
+                }
                 None => format!("\nThe status {} is not retried.\n", schedule.on),
             };
         }

@@ -22,6 +22,7 @@ pub fn terminology(placeholders: Vec<(String, Term)>) -> impl Iterator<Item = St
 pub fn described(term: &Term) -> String {
     let mut text = match &term.input {
         Input::Text(text) => format!("`{text}`"),
+        Input::Body if !term.steps.is_empty() => "the raw body".into(),
         Input::Body => "the body's raw bytes, before any parser has touched them".into(),
         Input::Secret => "your secret".into(),
         Input::Known(name) if name == "webhook.url" => {

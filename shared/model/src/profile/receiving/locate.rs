@@ -36,8 +36,8 @@ impl Profile {
         kept.chain(own).collect()
     }
 
-    /// The method and the key format of the `hmac` format.
-    pub(super) fn format_hmac(&self) -> (Method, KeyFormat) {
+    /// The method and the key format of the `hmac` format: the signature's if that is an HMAC, and otherwise SHA-256.
+    pub(in crate::profile) fn format_hmac(&self) -> (Method, KeyFormat) {
         let signature = &self.settings.signature;
         let own = Option::from(signature.algorithm)
             .filter(|method| matches!(method, Method::HmacSha1 | Method::HmacSha512));

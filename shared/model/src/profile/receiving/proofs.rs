@@ -4,6 +4,7 @@ use hookwright_signing::verifier::{Carrier, Check, Location, Signature, Signed, 
 
 use super::locate::{Locations, Sent, readable};
 use super::skeleton::{Node, parts_of, slots};
+use crate::Time;
 use crate::profile::Profile;
 use crate::profile::compile::{Handshake, Signer};
 use crate::profile::settings::{HandshakeSignature, WhichSecret};
@@ -137,9 +138,12 @@ impl Profile {
         Ok(())
     }
 
+    /// Returns `None` for a format that does not give the whole time, such as a date alone.
     fn timestamp(&self, slot: &Placeholder, location: Location) -> Option<Timestamp> {
         let [Format::Time(style)] = &self.formats_of(slot)[..] else { return None };
-        Some(Timestamp {
+        let example = Time::from_seconds(1_769_872_245);
+        let is_whole = readable(style).seconds(&style.write(example)) == Ok(example.seconds().cast_signed());
+        is_whole.then(|| Timestamp {
             location,
             style: readable(style),
             tolerance: self.settings.signature.tolerance.as_seconds(),
