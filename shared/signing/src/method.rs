@@ -82,7 +82,9 @@ impl Method {
         };
         let public = match PublicKey::parse(key) {
             // As with a `Scheme`, an Ed25519 signature can also be checked with the secret that made it.
-            Err(_) if self == Self::Ed25519 => PublicKey::parse(&crate::public_key(key))?,
+            Err(_) if self == Self::Ed25519 && !key.starts_with("whpk_") && !key.contains("PUBLIC KEY") => {
+                PublicKey::parse(&crate::public_key(key))?
+            }
             parsed => parsed?,
         };
         if Some(public.key_type()) != self.key_type() {
