@@ -8,6 +8,7 @@ mod support;
 mod access;
 mod aws_requests;
 mod backlog;
+mod careless_profiles;
 mod cli_output;
 mod cli_resending;
 mod cli_safety;

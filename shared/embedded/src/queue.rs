@@ -31,6 +31,8 @@ pub struct Queue {
     running_by_tenant: HashMap<InstanceId, usize>,
     running: usize,
     pub waiting: usize,
+    /// Wakes that start at the next step, even if their webhook is at its limit.
+    pub urgent: Vec<Item>,
     /// Wakes later than this stay in the table until a scan reaches them.
     pub horizon: Time,
     /// Whether every wake up to the horizon is either in memory or covered by a lane's pending refill.
@@ -101,6 +103,12 @@ impl Queue {
             self.change(log, |lane| (lane.alarm, lane.is_ready) = (None, true));
         }
         let mut start = Vec::new();
+        for (due, _) in std::mem::take(&mut self.urgent) {
+            let mut running = self.lanes.get(&due.log).into_iter().flat_map(|lane| &lane.running);
+            if self.running < MAX_SHARED_IN_FLIGHT && running.all(|other| other.delivery != due.delivery) {
+                start.extend(self.start(due));
+            }
+        }
         let mut skipped = 0;
         while skipped < self.ready.len()
             && self.running < MAX_IN_FLIGHT
@@ -115,9 +123,7 @@ impl Queue {
             skipped += 1;
             if self.has_room_for(log.tenant, lane) {
                 skipped = 0;
-                self.running += 1;
-                *self.running_by_tenant.entry(log.tenant).or_default() += 1;
-                self.change(log, |lane| start.push(lane.start(due)));
+                start.extend(self.start(due));
             }
             self.ready.push_back(log);
         }
@@ -126,6 +132,14 @@ impl Queue {
             refill: std::mem::take(&mut self.refills),
             alarm: self.alarms.first().map(|(at, _)| *at),
         }
+    }
+
+    fn start(&mut self, due: Due) -> Option<Item> {
+        self.running += 1;
+        *self.running_by_tenant.entry(due.log.tenant).or_default() += 1;
+        let mut item = None;
+        self.change(due.log, |lane| item = Some(lane.start(due)));
+        item
     }
 
     fn has_room_for(&self, tenant: InstanceId, lane: &Lane) -> bool {
@@ -231,6 +245,15 @@ mod tests {
         started(&mut queue, 9000);
         queue.offer((due(1, 99, 5000), None));
         assert_eq!(started(&mut queue, 9000), [due(1, 99, 5000)]);
+    }
+
+    #[test]
+    fn an_urgent_wake_passes_a_webhook_that_hangs_and_runs_once() {
+        let mut queue = queue((0..=200).map(|n| due(1, 1, n)));
+        assert_eq!(started(&mut queue, 9000).len(), MAX_IN_FLIGHT_PER_WEBHOOK);
+        queue.urgent.extend([(due(1, 1, 200), None); 2]);
+        assert_eq!(started(&mut queue, 9000), [due(1, 1, 200)]);
+        assert_eq!(queue.waiting, 200 - MAX_IN_FLIGHT_PER_WEBHOOK);
     }
 
     #[test]

@@ -39,14 +39,12 @@ pub struct LocalTimer {
 #[async_trait]
 impl Timer for LocalTimer {
     async fn wake(&self, wakes: &[Wake]) -> Result<()> {
-        let item = |Wake { pointer, at, ordered }: &Wake| {
-            (
-                Due { at: *at, delivery: pointer.delivery, ordered: *ordered, log: pointer.log },
-                pointer.generation,
-            )
-        };
         self.change(|queue| wakes.iter().for_each(|wake| queue.offer(item(wake))));
         Ok(())
+    }
+
+    fn prioritize(&self, wake: &Wake) {
+        self.change(|queue| queue.urgent.push(item(wake)));
     }
 
     async fn backlog(&self) -> Result<u64> {
@@ -56,6 +54,10 @@ impl Timer for LocalTimer {
     fn is_exclusive(&self) -> bool {
         true
     }
+}
+
+fn item(Wake { pointer, at, ordered }: &Wake) -> Item {
+    (Due { at: *at, delivery: pointer.delivery, ordered: *ordered, log: pointer.log }, pointer.generation)
 }
 
 impl LocalTimer {

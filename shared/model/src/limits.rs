@@ -44,5 +44,7 @@ pub const RETRY_SPAN: Span = Span::days(30);
 pub const RETENTION: std::ops::RangeInclusive<Span> = Span::days(1)..=Span::days(3650);
 
 /// How many bytes of each response are stored.
+/// The names and values of a form with brackets, before they are percent-encoded.
+pub const FORM_BYTES: usize = 4 << 20;
 pub const RESPONSE_BYTES: usize = 8 << 10;
 pub const PAGE_BYTES: usize = 1 << 20;

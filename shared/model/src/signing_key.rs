@@ -19,6 +19,9 @@ pub struct SigningKey {
     /// Whether the operator set it for a profile. It then signs in place of every webhook's own key.
     #[serde(default, skip_serializing_if = "is_default")]
     pub is_for_all: bool,
+    /// Until when the webhooks' own keys, which it replaced, sign beside it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub own_keys_until: Option<Time>,
 }
 
 impl SigningKey {
@@ -30,6 +33,7 @@ impl SigningKey {
             public: public.to_pem(),
             until: None,
             is_for_all: false,
+            own_keys_until: None,
         }
     }
 
@@ -52,7 +56,15 @@ impl SigningKey {
     /// and a key that was generated for the profile comes after.
     pub fn in_use(of_profile: &[Self], of_webhook: &[Self], key_type: KeyType, now: Time) -> Vec<Self> {
         let (shared, own) = (Self::valid(of_profile, key_type, now), Self::valid(of_webhook, key_type, now));
-        if own.is_empty() || shared.first().is_some_and(|key| key.is_for_all) { shared } else { own }
+        match shared.first() {
+            Some(key) if key.overlaps_own_keys(now) => [shared, own].concat(),
+            Some(key) if key.is_for_all || own.is_empty() => shared,
+            _ => own,
+        }
+    }
+
+    pub fn overlaps_own_keys(&self, now: Time) -> bool {
+        self.own_keys_until.is_some_and(|until| now < until)
     }
 
     /// Makes this the current key. Earlier keys of its type stay valid until `end` at the latest. Keys of other types

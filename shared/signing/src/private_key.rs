@@ -18,7 +18,7 @@ pub enum KeyError {
     #[error("it is encrypted; decrypt it first, for example with `openssl pkey -in FILE`")]
     Encrypted,
     #[error(
-        "it is damaged, or is not an RSA key of 2,048 to 4,096 bits, a P-256 key or an Ed25519 key; \
+        "it is damaged, or is not an RSA key of 2,048, 3,072 or 4,096 bits with the exponent 65537, a P-256 key or an Ed25519 key; \
          if a P-256 key lacks its public part, add that with `openssl ec -in FILE`"
     )]
     Unsupported,

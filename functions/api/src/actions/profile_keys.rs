@@ -86,6 +86,11 @@ impl Api {
                 "`{name}` does not sign with a key pair; set its `signature.algorithm` to RSA, ECDSA or Ed25519 first."
             ))
         })?;
+        if profile.settings.signature.key_per_webhook {
+            return Err(Problem::conflict(format!(
+                "`{name}` gives each webhook its own key; use rotate-secret on a webhook, or remove `key_per_webhook` first."
+            )));
+        }
         let key = match &input.private_key {
             Some(pem) => key_pairs::import(pem, key_type).map_err(at("private_key"))?,
             None => self.generate_key(key_type).await?,
@@ -95,7 +100,17 @@ impl Api {
         let mut retries = store.retries();
         loop {
             let (mut stored, now) = (store.profile_keys(&self.sealer, name).await?, self.now());
-            key.clone().replace_in(&mut stored.keys, now, now + overlap);
+            let (valid, end) = (SigningKey::valid(&stored.keys, key_type, now), now + overlap);
+            if end > now && valid.iter().any(|other| other.id == key.id && other.public != key.public) {
+                return Err(Problem::conflict(
+                    "another key has this id, so the two cannot overlap; use a new id, or set `overlap` to `0s`",
+                ).at("key_id"));
+            }
+            let own_keys_until = match valid.first().filter(|current| current.is_for_all) {
+                Some(current) => current.own_keys_until.min(Some(end)),
+                None => Some(end),
+            };
+            SigningKey { own_keys_until, ..key.clone() }.replace_in(&mut stored.keys, now, end);
             if store.save_profile_keys(&self.sealer, name, &stored).await?.is_done() {
                 return Ok(KeySet { profile, keys: SigningKey::valid(&stored.keys, key_type, now) });
             }

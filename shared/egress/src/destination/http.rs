@@ -86,7 +86,7 @@ impl HttpDestination {
     ) -> Result<Outcome, OwnFailure> {
         let own = self.own_headers(webhook, profile);
         let secrets = self.secrets(&[own.clone(), sent_secrets(&outgoing)].concat());
-        let Rendered { method, query, headers, body, record } = outgoing.rendered;
+        let Rendered { method, query, headers, body, record, .. } = outgoing.rendered;
         let mut url = self.endpoint.url.clone();
         if !query.is_empty() {
             url.query_pairs_mut().extend_pairs(query);
@@ -102,16 +102,22 @@ impl HttpDestination {
             response_limit: profile.settings.response_limit,
         };
         let mut reply = transport.send(request).await?;
-        let response_headers = std::mem::take(&mut reply.headers);
-        if let (Some(expectation), Some(status)) = (outgoing.expectation, reply.status)
-            && let Err(message) =
-                expectation(&HandshakeResponse { status, headers: &response_headers, body: &reply.body })
-        {
-            reply.failure = Some(Failure::new(FailureKind::Handshake, message));
-        }
+        let mut response_headers = std::mem::take(&mut reply.headers);
+        let check = |headers: &[(String, String)], body: &str| {
+            let (expectation, status) = outgoing.expectation.zip(reply.status)?;
+            expectation(&HandshakeResponse { status, headers, body }).err()
+        };
+        let is_unexpected = check(&response_headers, &reply.body).is_some();
         // The body is cut at a character boundary, which can be up to three bytes before the limit.
         let is_truncated = reply.body.len() + 3 >= limits::RESPONSE_BYTES;
         echoes::mask(&mut reply.body, &secrets, is_truncated);
+        if is_unexpected {
+            // The message quotes only the start of a value, which could cut a secret. So it is made from masked text.
+            response_headers.iter_mut().for_each(|(_, value)| echoes::mask(value, &secrets, false));
+            let message = check(&response_headers, &reply.body)
+                .unwrap_or_else(|| "The handshake got another response than it expected.".into());
+            reply.failure = Some(Failure::new(FailureKind::Handshake, message));
+        }
         if let Some(failure) = &mut reply.failure {
             echoes::mask(&mut failure.message, &secrets, false);
         }
@@ -142,13 +148,19 @@ impl HttpDestination {
 
 /// The signing secrets in each form in which the request carries them, as pairs like those of its headers.
 fn sent_secrets(outgoing: &Outgoing) -> Vec<(String, String)> {
-    let Rendered { headers, query, record, .. } = &outgoing.rendered;
+    let Rendered { headers, query, record, secrets_in_body, .. } = &outgoing.rendered;
     let is_masked = |(name, value): &&(String, String)| {
         record.headers.iter().chain(&record.query).any(|(other, logged)| other == name && logged != value)
     };
     let spellings =
-        |secret: &&str| [secret.to_string(), form_urlencoded::byte_serialize(secret.as_bytes()).collect()];
-    let plain = outgoing.secrets.iter().flat_map(spellings).map(|secret| (String::new(), secret));
+        |secret: &str| [secret.to_string(), form_urlencoded::byte_serialize(secret.as_bytes()).collect()];
+    let plain = outgoing
+        .secrets
+        .iter()
+        .copied()
+        .chain(secrets_in_body.iter().map(String::as_str))
+        .flat_map(spellings)
+        .map(|secret| (String::new(), secret));
     plain.chain(headers.iter().chain(query).filter(is_masked).cloned()).collect()
 }
 

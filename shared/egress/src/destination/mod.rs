@@ -26,7 +26,7 @@ pub struct Outgoing<'a> {
     pub success: Statuses,
     /// The signing secrets that the receiver could quote in its response.
     pub secrets: Vec<&'a str>,
-    /// What a handshake expects of the response. It sees the response before anything in it is masked.
+    /// What a handshake expects of the response.
     pub expectation: Option<&'a Expectation<'a>>,
 }
 

@@ -16,6 +16,27 @@ pub fn encode(json: &str, brackets: bool) -> String {
     form.finish()
 }
 
+/// Whether the names and values of the fields add up to more than `limit` bytes. With brackets, every value repeats the
+/// names above it, so a small event can make a huge form.
+pub fn exceeds_with_brackets(json: &str, limit: usize) -> bool {
+    remaining(Json::new(json), 0, limit).is_none()
+}
+
+/// Subtracts the size of a value's fields from `budget`, or returns `None` if that runs out.
+fn remaining(value: Json, name_length: usize, budget: usize) -> Option<usize> {
+    if let Some(mut members) = value.members() {
+        members.try_fold(budget, |budget, (key, inner)| {
+            remaining(inner, name_length + key.decode().len() + 2, budget)
+        })
+    } else if let Some(items) = value.items() {
+        items.enumerate().try_fold(budget, |budget, (index, inner)| {
+            remaining(inner, name_length + index.to_string().len() + 2, budget)
+        })
+    } else {
+        budget.checked_sub(name_length + value.as_str().len())
+    }
+}
+
 fn append(form: &mut Serializer<String>, name: &str, value: Json, brackets: bool) {
     if let Some(members) = value.members().filter(|_| brackets) {
         members.for_each(|(key, inner)| append(form, &format!("{name}[{}]", key.decode()), inner, brackets));

@@ -98,8 +98,11 @@ impl Profile {
     /// False if it signs only with RSA or ECDSA, so that a webhook's secret means nothing to the receiver.
     pub fn uses_secret(&self) -> bool {
         let is_keyed_by_secret = |method: Method| matches!(method.key_type(), None | Some(KeyType::Ed25519));
-        let mut placeholders =
-            self.sent_templates().chain(self.expected_templates()).flat_map(Template::placeholders);
+        let mut placeholders = self
+            .sent_templates()
+            .chain(self.expected_templates())
+            .chain(self.signers.iter().map(|signer| &signer.text))
+            .flat_map(Template::placeholders);
         self.signers.is_empty()
             || self.signers.iter().any(|signer| is_keyed_by_secret(signer.method))
             || placeholders.any(|placeholder| {

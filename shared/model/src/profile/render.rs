@@ -50,6 +50,8 @@ pub struct Rendered {
     pub query: Headers,
     pub headers: Headers,
     pub body: String,
+    /// The secret in each form in which the body has it, so that it can be masked if the response quotes it.
+    pub secrets_in_body: Vec<String>,
     pub record: Record,
 }
 
@@ -72,11 +74,12 @@ impl Profile {
         };
         let handshake = self.handshake_of(subject.event);
         let values = Values { profile: self, subject, signing, handshake, body: None };
-        let mut record = Record::default();
+        let (mut record, mut secrets_in_body) = (Record::default(), Vec::new());
         let body = values.body(
             handshake.map_or(&self.body, |handshake| &handshake.body),
             occasion,
             &mut record.body_values,
+            &mut secrets_in_body,
         );
         let values = Values { body: Some(&body), ..values };
 
@@ -98,7 +101,7 @@ impl Profile {
         record.query = parameters()
             .map(|(name, template)| (name.clone(), template.fill(|slot| values.masked(slot))))
             .collect();
-        Rendered { method, query, headers, body, record }
+        Rendered { method, query, headers, body, secrets_in_body, record }
     }
 
     /// The body of a delivery that has had no attempt.
@@ -108,7 +111,13 @@ impl Profile {
 }
 
 impl<'a> Values<'a> {
-    fn body(&self, template: &'a Template, occasion: Occasion<'a>, recorded: &mut Vec<String>) -> String {
+    fn body(
+        &self,
+        template: &'a Template,
+        occasion: Occasion<'a>,
+        recorded: &mut Vec<String>,
+        secrets: &mut Vec<String>,
+    ) -> String {
         let mut logged =
             if let Occasion::Logged(attempt) = occasion { attempt.body_values.iter() } else { [].iter() };
         let text = template.fill_escaped(|placeholder, escape| {
@@ -118,7 +127,12 @@ impl<'a> Values<'a> {
             let masked = logged.next().map_or_else(|| escape(self.masked(placeholder)), Into::into);
             recorded.push(masked.to_string());
             let sends_secret = placeholder.source == Source::Secret && matches!(occasion, Occasion::New(_));
-            if sends_secret { escape(self.get(placeholder)) } else { masked }
+            if !sends_secret {
+                return masked;
+            }
+            let escaped = escape(self.get(placeholder));
+            secrets.extend([escaped.to_string(), self.get(placeholder).into_text().into()]);
+            escaped
         });
         match self.profile.settings.body_type {
             BodyType::Form | BodyType::FormBrackets if !text.is_empty() => {

@@ -5,8 +5,8 @@ use serde::de::IgnoredAny;
 use super::settings::BodyType;
 use super::template::{IfMissing, Placeholder, Source, Template, Value};
 use super::values::Values;
-use super::{Profile, Subject};
-use crate::{Attributes, DeliveryId, Event, Json, header};
+use super::{Profile, Subject, form};
+use crate::{Attributes, DeliveryId, Event, Json, header, limits};
 
 /// A field of the event, and what is wrong with it.
 type Unmet = (String, String);
@@ -71,7 +71,8 @@ impl Profile {
     /// Checks that this event's values leave the body valid JSON. A template such as `{attributes.n}00`
     /// makes JSON only for some values, so checking the profile with examples is not enough.
     pub fn check_body(&self, event: &Event, data: &str) -> Result<(), String> {
-        if !self.body.can_break_json() {
+        let has_brackets = self.settings.body_type == BodyType::FormBrackets;
+        if !self.body.can_break_json() && !has_brackets {
             return Ok(());
         }
         // Ids are always strings, and a value of the attempt always has the same type, so any will do.
@@ -81,11 +82,17 @@ impl Profile {
         let values = Values { profile: self, subject: &subject, signing: None, handshake: None, body: None };
         let body =
             self.body.fill(|slot| if slot.varies() { self.example_value(slot) } else { values.get(slot) });
-        serde_json::from_str::<IgnoredAny>(&body).map(drop).map_err(|_| {
-            "the profile's body is not valid JSON with this event's attributes, data and time; \
-             change them, or put the body's placeholders inside quotes"
-                .into()
-        })
+        if serde_json::from_str::<IgnoredAny>(&body).is_err() {
+            return Err("the profile's body is not valid JSON with this event's attributes, data and time; \
+                        change them, or put the body's placeholders inside quotes"
+                .into());
+        }
+        if has_brackets && form::exceeds_with_brackets(&body, limits::FORM_BYTES) {
+            return Err("the profile sends the event as a form, whose fields would be over 4 MiB; \
+                        use shorter keys or fewer values in `data`"
+                .into());
+        }
+        Ok(())
     }
 
     /// Gives a test event an example in place of each attribute that is missing or unusable.
@@ -119,7 +126,7 @@ fn check(
         Value::Missing if placeholder.if_missing == IfMissing::Refuse => Err(None),
         value if in_header => {
             let text = value.into_text();
-            let is_too_long = text.len() > crate::limits::HEADERS_BYTES;
+            let is_too_long = text.len() > limits::HEADERS_BYTES;
             if is_too_long {
                 Err(Some("it goes into a header, so it can be at most 8 KiB".into()))
             } else {

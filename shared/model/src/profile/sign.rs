@@ -95,11 +95,13 @@ impl<'a> Values<'a> {
 
 /// The secrets or private keys that sign, each with its key id. There is always at least one.
 fn keys<'a>(signer: &Signer, signing: &'a Signing) -> Vec<(Option<&'a str>, &'a str)> {
-    let mut keys: Vec<_> = if signer.method.key_type().is_some() && !signing.keys.is_empty() {
-        signing.keys.iter().map(|key| (Some(key.id.as_str()), key.private.as_str())).collect()
-    } else {
-        signing.credentials.secrets(signing.now).into_iter().map(|secret| (None, secret)).collect()
-    };
+    let stored = if signer.method.key_type().is_some() { signing.keys } else { &[] };
+    let mut keys: Vec<_> = stored.iter().map(|key| (Some(key.id.as_str()), key.private.as_str())).collect();
+    // A webhook's own Ed25519 key is its secret.
+    if stored.first().is_none_or(|key| signer.method == Method::Ed25519 && key.overlaps_own_keys(signing.now))
+    {
+        keys.extend(signing.credentials.secrets(signing.now).into_iter().map(|secret| (None, secret)));
+    }
     if signer.settings.secret == WhichSecret::Previous && keys.len() > 1 {
         keys.remove(0);
     }

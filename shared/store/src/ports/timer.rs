@@ -15,6 +15,10 @@ pub trait Timer: Send + Sync {
     /// of the wakes may have been set.
     async fn wake(&self, wakes: &[Wake]) -> Result<()>;
 
+    /// Asks for an unordered wake that is already set, and due, to be handled ahead of its webhook's backlog. A timer
+    /// that does not limit each webhook's attempts has nothing to do.
+    fn prioritize(&self, _wake: &Wake) {}
+
     /// Returns the approximate number of wakes that are due and not yet being handled.
     async fn backlog(&self) -> Result<u64>;
 

@@ -5,7 +5,7 @@ use hookwright_signing::Method;
 use super::require;
 use crate::header;
 use crate::profile::compile::Signer;
-use crate::profile::template::{Placeholder, Source};
+use crate::profile::template::{Placeholder, Source, Template};
 use crate::profile::{Profile, ProfileError};
 
 const MAX_SIGNATURES: usize = 5;
@@ -13,7 +13,19 @@ const MAX_SIGNATURES: usize = 5;
 impl Profile {
     pub(super) fn check_signatures(&self) -> Result<(), ProfileError> {
         require(self.signers.len() <= MAX_SIGNATURES, &["signatures"], "use at most 5 signatures")?;
-        for placeholder in self.body.placeholders() {
+        self.check_signatures_in(&self.body, &["body"])?;
+        for handshake in &self.handshakes {
+            self.check_signatures_in(&handshake.body, &["handshakes", &handshake.name, "body"])?;
+        }
+        for signer in &self.signers {
+            self.check_position(signer)?;
+            self.check_signed_text(signer)?;
+        }
+        Ok(())
+    }
+
+    fn check_signatures_in(&self, body: &Template, path: &[&str]) -> Result<(), ProfileError> {
+        for placeholder in body.placeholders() {
             let Source::Signature(name) = &placeholder.source else { continue };
             let signer = self.signers.iter().find(|signer| signer.name == *name);
             let cause = match signer.map(|signer| (signer.text.uses(&Source::Body), signer.header())) {
@@ -26,11 +38,7 @@ impl Profile {
                 ),
                 Some(_) => continue,
             };
-            return Err(ProfileError::new(&["body"], cause));
-        }
-        for signer in &self.signers {
-            self.check_position(signer)?;
-            self.check_signed_text(signer)?;
+            return Err(ProfileError::new(path, cause));
         }
         Ok(())
     }
@@ -81,7 +89,8 @@ impl Profile {
         let (table, is_jwt) = (signer.table(), signer.settings.claims.is_some());
         let refuse = |key: &str, cause: String| Err(table.error(&[key], cause));
         let key = if is_jwt { "claims" } else { "text" };
-        let reads_payload = |slot: &Placeholder| matches!(slot.source, Source::Body | Source::Data(_));
+        let reads_payload =
+            |slot: &Placeholder| slot.source == Source::Body || slot.source == Source::Data(Vec::new());
         if signer.header().is_some()
             && signer.settings.covers_body
             && !signer.text.placeholders().any(reads_payload)

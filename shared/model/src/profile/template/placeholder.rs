@@ -4,7 +4,9 @@ use std::fmt;
 
 use hookwright_signing::{Encoding, Transform};
 
+use super::format::TimeStyle;
 use super::{Format, Place, Source};
+use crate::Time;
 
 /// Each encoding can double the length of a value.
 const MAX_FORMATS: usize = 6;
@@ -75,6 +77,13 @@ impl Placeholder {
             Self::plain(Source::parse(name.strip_suffix('?').unwrap_or(name), place)?, written);
         if name.ends_with('?') {
             placeholder.if_missing = IfMissing::Empty;
+        }
+        // Such a pattern can start with a word that is also the name of a format.
+        if let Some(pattern) =
+            rest.filter(|text| name == "event.time" && text.contains('%') && Time::EPOCH.format(text).is_ok())
+        {
+            placeholder.formats.push(Format::Time(TimeStyle::Pattern(pattern.into())));
+            return Ok(placeholder);
         }
         while let Some(text) = rest {
             if placeholder.formats.len() >= MAX_FORMATS {
