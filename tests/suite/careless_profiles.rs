@@ -1,7 +1,7 @@
 //! Profiles, keys and events that would otherwise leak a credential, exhaust memory or break a receiver.
 
 use hookwright_model::Span;
-use hookwright_tests::World;
+use hookwright_tests::{Reply, World};
 use serde_json::json;
 
 #[tokio::test]
@@ -54,4 +54,30 @@ async fn a_time_pattern_can_start_with_the_name_of_a_format() {
     acme.publish("a", 1).await;
     world.settle().await;
     assert_eq!(world.receiver.last().header("x-year"), "iso:2026");
+}
+
+#[tokio::test]
+async fn a_failed_handshake_does_not_quote_part_of_a_credential() {
+    let (world, key) = (World::start(), "k3y-".repeat(20));
+    let acme = world.admin.tenant_under("acme", "handshakes.ping.expect_body = 'pong'").await;
+    world.receiver.answer([Reply { body: format!("Hello, your key is: {key}").into(), ..200.into() }]);
+    let fields = json!({"url": world.receiver.url, "headers": {"X-Api-Key": key}});
+    let reason =
+        world.delivering(acme.post("/webhooks", fields)).await.is(201)["disabled_reason"].to_string();
+    assert!(reason.contains("your key is: ********"), "{reason}");
+}
+
+#[tokio::test]
+async fn an_encoded_secret_is_masked_when_the_response_quotes_it() {
+    let (world, encoded) = (World::start(), "YWJjZGVmZ2hpamtsbW5vcA==");
+    let profile = "body = '{\"token\":\"{secret:base64}\",\"data\":{data}}'\nsignature.key = 'text'";
+    let acme = world.admin.tenant_under("acme", profile).await;
+    let (path, _) = acme.subscribe(json!({"url": world.receiver.url, "secret": "abcdefghijklmnop"})).await;
+    world.receiver.answer([Reply { body: format!("got {encoded}").into(), ..200.into() }]);
+    let event = acme.publish("a", 1).await;
+    world.settle().await;
+    assert!(world.receiver.last().body.contains(encoded));
+    let shown =
+        acme.get(&format!("{path}/deliveries/{}", event["deliveries"][0]["id"].as_str().unwrap())).await.text;
+    assert!(shown.contains("got ********") && !shown.contains(encoded), "{shown}");
 }

@@ -143,7 +143,9 @@ async fn with_key_per_webhook_each_webhook_has_and_rotates_its_own_key() {
     let imported = jwk_of(&acme.post(&rotate, json!({"secret": pem, "overlap": "0s"})).await.is(200));
     assert_eq!(verified_by(&world, &acme, [&jwk_of(&rotated), &imported]).await, [false, true]);
 
-    let shared = jwk_of(&acme.put("/profiles/acme/key", "").await.is(200));
+    acme.put("/profiles/acme/key", "").await.is_refused(409, "each webhook its own key");
+    tenant_signing_with(&world, ECDSA).await;
+    let shared = jwk_of(&acme.put("/profiles/acme/key", json!({"overlap": "0s"})).await.is(200));
     assert_eq!(verified_by(&world, &acme, [&imported, &shared]).await, [false, true]);
     acme.post(&rotate, json!({"secret": pem})).await.is_refused(409, "would not be used");
 }
@@ -155,7 +157,7 @@ async fn an_ed25519_profile_can_have_one_key_for_all_webhooks() {
     let acme = tenant_signing_with(&world, keys).await;
     let (path, webhook) = acme.subscribe(json!({"url": world.receiver.url})).await;
     acme.get("/profiles/acme/jwks.json").await.is_refused(404, "No keys");
-    let shared = jwk_of(&acme.put("/profiles/acme/key", "").await.is(200));
+    let shared = jwk_of(&acme.put("/profiles/acme/key", json!({"overlap": "0s"})).await.is(200));
     assert_eq!(verified_by(&world, &acme, [&jwk_of(&webhook), &shared]).await, [false, true]);
     acme.post(&format!("{path}/rotate-secret"), "").await.is_refused(409, "profile's key");
 }

@@ -42,7 +42,7 @@ const UNUSUAL: [(&str, &str); 12] = [
     ),
     (
         "jwt-ed25519",
-        "[signature]\nheader = 'S'\nalgorithm = 'ed25519'\npublic_key = 'jwk'\nclaims = '{\"id\":{data.id}}'\n[secret]\nprefix = 'whsk_'\nencoding = 'base64'",
+        "[signature]\nheader = 'S'\nalgorithm = 'ed25519'\npublic_key = 'jwk'\nclaims = '{\"id\":{data.id}}'\ncovers_body = false\n[secret]\nprefix = 'whsk_'\nencoding = 'base64'",
     ),
     (
         "steps-xml",
