@@ -16,7 +16,8 @@ fuzz_target!(|input: &str| {
     assert!(["http", "https"].contains(&typed.url.scheme()) && typed.url.has_host());
     assert_eq!((typed.url.username(), typed.url.password(), typed.url.fragment()), ("", None, None));
 
-    let stored = Endpoint::stored_with_token(&typed.shown, typed.token(), typed.password.as_deref()).expect("a stored URL should load");
+    let stored = Endpoint::stored_with_token(&typed.shown, typed.token(), typed.password.as_deref())
+        .expect("a stored URL should load");
     assert_eq!((&stored.url, stored.basic_auth()), (&typed.url, typed.basic_auth()));
 
     // The user name that is shown is the mask whenever it is a token.
