@@ -3,8 +3,9 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use hookwright_model::{Span, Time};
-use hookwright_store::{Clock, Error, Write};
+use hookwright_delivery::ReceivedMessage;
+use hookwright_model::{Delivery, Span, Time};
+use hookwright_store::{Alongside, Clock, Error, Write};
 use hookwright_tests::{ADMIN_KEY, Call, Reply, Watched, World, eventually, text};
 use serde_json::{Value, json};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -229,4 +230,23 @@ async fn an_idempotency_key_that_could_merge_different_events_is_refused() {
         longest.post("/events/batch", format!(r#"{{"events":[{event}]}}"#)).await.is(202)["results"][0]["status"],
         202
     );
+}
+
+#[tokio::test]
+async fn an_ordered_message_that_meets_a_lease_stays_in_the_queue() {
+    let world = World::start();
+    let (acme, _) = world.under("ordering = 'first_attempt'").await;
+    acme.publish("a", 1).await;
+    let (store, pointer) = (&world.retrier.pipeline.store, world.timer.wakes.lock()[0].pointer);
+    let stored = store.delivery(pointer.log, pointer.delivery).await.unwrap().unwrap();
+    let leased = Delivery { leased_until: Some(store.now() + Span::seconds(35)), ..stored.value.clone() };
+    let alongside = Alongside { job: None, unchanged_webhook: None };
+    assert!(store.save_delivery(leased, Some(stored.version), alongside).await.unwrap().is_some());
+
+    let message = || ReceivedMessage { pointer, is_redelivery: true, deadline: Time::MAX };
+    assert!(!world.deliverer.handle(message()).await);
+    assert_eq!(world.receiver.count(), 0);
+    world.clock.advance(Span::seconds(35));
+    assert!(world.deliverer.handle(message()).await);
+    assert_eq!(world.receiver.count(), 1);
 }

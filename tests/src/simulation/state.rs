@@ -135,6 +135,10 @@ impl State {
                 visible = visible + self.within(Span::seconds(40));
             } else if self.fault("early messages", 2.0) {
                 visible = self.now;
+                // Only its delay keeps the backup message of a first attempt from acting as a duplicate.
+                if wake.pointer.generation == Some(0) && wake.at > self.now {
+                    self.ledger.doubled(&wake);
+                }
             }
             self.queued += 1;
             self.queue.push(Queued { number: self.queued, wake, visible: Some(visible), receipts: 0 });
