@@ -4,7 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use hookwright_delivery::ReceivedMessage;
-use hookwright_model::{Delivery, Span, Time};
+use hookwright_model::machine::{Input, Wakeup};
+use hookwright_model::{Delivery, Mode, Span, Time};
 use hookwright_store::{Alongside, Clock, Error, Write};
 use hookwright_tests::{ADMIN_KEY, Call, Reply, Watched, World, eventually, text};
 use serde_json::{Value, json};
@@ -249,4 +250,22 @@ async fn an_ordered_message_that_meets_a_lease_stays_in_the_queue() {
     world.clock.advance(Span::seconds(35));
     assert!(world.deliverer.handle(message()).await);
     assert_eq!(world.receiver.count(), 1);
+}
+
+/// The handler read the webhook while it was polled, and it has been changed back since.
+#[tokio::test]
+async fn a_strict_queue_moves_on_when_its_head_is_taken_back_out_of_the_inbox() {
+    let world = World::start();
+    let (acme, _) = world.under("ordering = 'strict'").await;
+    acme.publish_numbers("a", 0..2).await;
+    let (pipeline, pointer) = (&world.retrier.pipeline, world.timer.wakes.lock().remove(0).pointer);
+    let head = pipeline.store.delivery(pointer.log, pointer.delivery).await.unwrap().unwrap();
+    let mut webhook = pipeline.store.webhook_of(&head).await.unwrap().unwrap();
+    webhook.value.mode = Mode::Poll;
+
+    let wakeup = Wakeup { generation: pointer.generation, is_redelivery: false, is_exclusive: false };
+    let applied = pipeline.apply(head, Some(&webhook), Input::Woken(wakeup)).await.unwrap();
+    pipeline.set_timer(&applied.wakes).await.unwrap();
+    world.settle().await;
+    assert_eq!(world.receiver.numbers(), [1, 0]);
 }
